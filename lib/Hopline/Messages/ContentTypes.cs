@@ -1,0 +1,25 @@
+namespace Hopline;
+
+internal static class ContentTypes
+{
+    public const string Protobuf = "application/x-protobuf";
+    public const string Bytes = "application/octet-stream";
+
+    // No charset parameter on these two: ActionSubscriber picks its decoder by the exact string.
+    public const string Json = "application/json";
+    public const string Text = "text/plain";
+
+    /// <summary>The content type without its parameters.</summary>
+    public static ReadOnlySpan<char> MediaType(string? contentType)
+    {
+        var span = contentType.AsSpan();
+        var end = span.IndexOf(';');
+        return (end < 0 ? span : span[..end]).Trim();
+    }
+
+    public static bool IsJson(string? contentType)
+    {
+        var mediaType = MediaType(contentType);
+        return mediaType.Equals(Json, StringComparison.OrdinalIgnoreCase) || mediaType.EndsWith("+json", StringComparison.OrdinalIgnoreCase);
+    }
+}
