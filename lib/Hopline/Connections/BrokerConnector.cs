@@ -1,0 +1,124 @@
+using RabbitMQ.Client;
+using RabbitMQ.Client.Exceptions;
+
+namespace Hopline;
+
+/// <summary>Opens connections. It never retries: that is its caller's decision.</summary>
+internal sealed class BrokerConnector(ConnectionOptions options, string appName)
+{
+    // The largest default of any RabbitMQ, and the most that the client allows. A body over this limit closes the connection, again at every redelivery.
+    private const uint MaxInboundBodySize = 128 * 1024 * 1024;
+
+    private readonly ConnectionSettings _settings = ConnectionSettings.From(options);
+
+    // A pass starts here, so that a host that has gone silent costs its timeout once and not for each connection.
+    private volatile int _lastGoodHost;
+
+    /// <summary>The hosts and the virtual host, fit for a log.</summary>
+    public string Address => $"{string.Join(", ", _settings.Hosts)} (vhost {SafeText.Line(_settings.VirtualHost)})";
+
+    public string UserName => _settings.UserName;
+
+    /// <summary>Tries each host once, and throws <see cref="BrokerConnectionException"/> when none lets us in.</summary>
+    public async Task<IConnection> OpenAsync(string purpose, CancellationToken cancellationToken)
+    {
+        var hosts = _settings.Hosts;
+        var failures = new (BrokerHost Host, string Cause, Exception Exception)[hosts.Count];
+        var first = _lastGoodHost;
+        foreach (var index in Enumerable.Range(first, hosts.Count).Select(turn => turn % hosts.Count))
+        {
+            var tls = _settings.UsesTls ? new TlsHandshake(_settings.Tls, hosts[index].Name) : null;
+            try
+            {
+                var connection = await OpenInTimeAsync(CreateFactory(hosts[index], tls, purpose), cancellationToken).ConfigureAwait(false);
+                _lastGoodHost = index;
+                return connection;
+            }
+            catch (Exception exception)
+            {
+                cancellationToken.ThrowIfCancellationRequested();
+                failures[index] = (hosts[index], ConnectFailure.Describe(exception, _settings, tls?.Objection), exception);
+            }
+        }
+
+        var sentences = failures.GroupBy(failure => failure.Cause, failure => failure.Host).Select(same => $"The broker at {string.Join(", ", same)} {same.Key}");
+        throw new BrokerConnectionException(string.Join(' ', sentences), new AggregateException(failures.Select(failure => failure.Exception)));
+    }
+
+    private async Task<IConnection> OpenInTimeAsync(ConnectionFactory factory, CancellationToken cancellationToken)
+    {
+        using var deadline = CancellationTokenSource.CreateLinkedTokenSource(cancellationToken);
+        deadline.CancelAfter(_settings.ConnectTimeout);
+        var opening = OpenAndProveAsync(factory, deadline.Token);
+        try
+        {
+            // The client takes seconds to notice a cancellation, so we don't wait for it to.
+            return await opening.WaitAsync(deadline.Token).ConfigureAwait(false);
+        }
+        catch (OperationCanceledException)
+        {
+            _ = DiscardAsync(opening);
+            throw;
+        }
+    }
+
+    private static async Task<IConnection> OpenAndProveAsync(ConnectionFactory factory, CancellationToken cancellationToken)
+    {
+        var connection = await factory.CreateConnectionAsync(cancellationToken).ConfigureAwait(false);
+        try
+        {
+            // The client doesn't wait for the broker to accept the virtual host. A channel opens only once it has.
+            var channel = await connection.CreateChannelAsync(cancellationToken: cancellationToken).ConfigureAwait(false);
+            await channel.CloseAsync(cancellationToken).ConfigureAwait(false);
+            await channel.DisposeAsync().ConfigureAwait(false);
+            return connection;
+        }
+        catch (Exception)
+        {
+            var reason = connection.CloseReason;
+            _ = DiscardAsync(Task.FromResult(connection));
+            if (reason is null)
+            {
+                throw;
+            }
+
+            throw new OperationInterruptedException(reason);
+        }
+    }
+
+    private static async Task DiscardAsync(Task<IConnection> opening)
+    {
+        try
+        {
+            var connection = await opening.ConfigureAwait(false);
+            await connection.DisposeAsync().ConfigureAwait(false);
+        }
+        catch (Exception)
+        {
+            // The failure that matters has been reported, and nobody waits for this connection.
+        }
+    }
+
+    private ConnectionFactory CreateFactory(BrokerHost host, TlsHandshake? tls, string purpose) => new()
+    {
+        HostName = host.Name,
+        Port = host.Port.GetValueOrDefault(),
+        Ssl = tls?.ToSslOption() ?? new SslOption(),
+        VirtualHost = _settings.VirtualHost,
+        UserName = _settings.UserName,
+        Password = _settings.Password,
+        AuthMechanisms = [.. _settings.AuthMechanisms.Select(ToFactory)],
+        ClientProvidedName = $"{appName} {purpose}",
+        AutomaticRecoveryEnabled = false,
+        RequestedHeartbeat = _settings.Heartbeat,
+        RequestedFrameMax = (uint)_settings.FrameSize,
+        RequestedChannelMax = _settings.MaxChannels,
+        RequestedConnectionTimeout = _settings.ConnectTimeout,
+        HandshakeContinuationTimeout = _settings.ConnectTimeout,
+        ContinuationTimeout = options.OperationTimeout,
+        MaxInboundMessageBodySize = MaxInboundBodySize,
+    };
+
+    private static IAuthMechanismFactory ToFactory(AuthMechanism mechanism) =>
+        mechanism == AuthMechanism.External ? new ExternalMechanismFactory() : new PlainMechanismFactory();
+}

@@ -1,0 +1,78 @@
+using System.Net.Sockets;
+using RabbitMQ.Client;
+using RabbitMQ.Client.Exceptions;
+
+namespace Hopline;
+
+/// <summary>Says in plain words why one host gave no connection. The same cause always gets the same words, so that it is logged once.</summary>
+internal static class ConnectFailure
+{
+    /// <summary>The rest of a sentence that begins "The broker at host:port".</summary>
+    public static string Describe(Exception exception, ConnectionSettings settings, string? certificateObjection)
+    {
+        var causes = CausesOf(exception).ToList();
+        var reply = causes.OfType<OperationInterruptedException>().Select(cause => cause.ShutdownReason)
+            .FirstOrDefault(reason => reason?.Initiator == ShutdownInitiator.Peer);
+
+        if (certificateObjection is not null)
+        {
+            return $"has a TLS certificate that {certificateObjection}";
+        }
+
+        if (causes.Any(cause => cause is AuthenticationFailureException))
+        {
+            return DescribeRefusedLogin(settings);
+        }
+
+        if (reply is not null)
+        {
+            return DescribeReply(reply.ReplyText, settings);
+        }
+
+        if (causes.Any(cause => cause.Message.StartsWith("No compatible authentication mechanism", StringComparison.Ordinal)))
+        {
+            return $"doesn't offer the {string.Join(" or ", settings.AuthMechanisms)} login. Change Connection:AuthMechanism, or the broker's auth_mechanisms.";
+        }
+
+        if (causes.Any(cause => cause is OperationCanceledException or TimeoutException))
+        {
+            return $"can't be reached: it gave no answer within {settings.ConnectTimeout.TotalSeconds:0.###} s. Check the address, and any firewall on the way.";
+        }
+
+        return causes.OfType<SocketException>().FirstOrDefault()?.SocketErrorCode switch
+        {
+            SocketError.HostNotFound or SocketError.TryAgain or SocketError.NoData => "can't be reached: its name is not known. Check the host name.",
+            SocketError.ConnectionRefused => "can't be reached: nothing is listening there. Start RabbitMQ, or check the host and port.",
+            _ when causes.Any(cause => cause is ConnectFailureException) => "can't be reached: there is no route to it. Check the address and the network.",
+            _ when settings.UsesTls => "ended the TLS connection before the login. Check that this is its TLS port, and that it accepts "
+                + (settings.Tls.CertificateFile is null ? "clients without a certificate (Connection:Tls:CertificateFile)." : "the client certificate."),
+            _ => "ended the connection before the login. Check that this is its AMQP port; a TLS port needs amqps://.",
+        };
+    }
+
+    private static string DescribeRefusedLogin(ConnectionSettings settings) => settings.AuthMechanisms[0] == AuthMechanism.External
+        ? "refused the login by client certificate. Check that it has a user of the name in the certificate."
+        : $"refused the login of user '{SafeText.Line(settings.UserName)}'. Check the user name and password"
+            + (settings.UserName == "guest" ? "; guest may log in only from the broker's own machine." : ".");
+
+    private static string DescribeReply(string reply, ConnectionSettings settings)
+    {
+        var virtualHost = SafeText.Line(settings.VirtualHost);
+        if (reply.StartsWith("NOT_ALLOWED - vhost", StringComparison.Ordinal) && reply.EndsWith("not found", StringComparison.Ordinal))
+        {
+            return $"has no virtual host '{virtualHost}'. Create it with rabbitmqctl add_vhost, or check the URL's path and Connection:VirtualHost.";
+        }
+
+        return reply.StartsWith("NOT_ALLOWED - access to vhost", StringComparison.Ordinal) && reply.EndsWith('\'')
+            ? $"doesn't let this user into virtual host '{virtualHost}'. Grant access with rabbitmqctl set_permissions."
+            : $"refused the connection: {SafeText.Line(reply)}.";
+    }
+
+    private static IEnumerable<Exception> CausesOf(Exception? exception)
+    {
+        for (; exception is not null; exception = exception.InnerException)
+        {
+            yield return exception;
+        }
+    }
+}
