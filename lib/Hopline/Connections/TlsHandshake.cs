@@ -61,7 +61,7 @@ internal sealed class TlsHandshake(TlsOptions tls, string host)
     private static string Describe(X509Chain chain)
     {
         var faults = chain.ChainStatus.Aggregate(X509ChainStatusFlags.NoError, (all, status) => all | status.Status);
-        return (faults & (X509ChainStatusFlags.UntrustedRoot | X509ChainStatusFlags.PartialChain)) != 0
+        return (faults & (X509ChainStatusFlags.UntrustedRoot | X509ChainStatusFlags.PartialChain | X509ChainStatusFlags.NotSignatureValid)) != 0
             ? "is not signed by a trusted authority. Set Connection:Tls:CaFile to the root certificate that it comes from."
             : faults.HasFlag(X509ChainStatusFlags.NotTimeValid)
                 ? "has expired or is not valid yet. Renew it, or check this machine's clock."
