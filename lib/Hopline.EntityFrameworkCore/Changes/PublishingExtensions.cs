@@ -1,0 +1,28 @@
+using Microsoft.EntityFrameworkCore;
+using Microsoft.EntityFrameworkCore.Metadata.Builders;
+
+namespace Hopline.EntityFrameworkCore;
+
+/// <summary>Turns an entity's changes into events.</summary>
+public static class PublishingExtensions
+{
+    /// <summary>
+    /// Publishes <c>resource.created</c>, <c>.updated</c> and <c>.deleted</c> through the outbox for every saved change.
+    /// The entity's <c>long Version</c>, or a shadow property of that name, becomes a concurrency token that counts its events.
+    /// </summary>
+    /// <param name="entity">The entity type. Its derived types publish too.</param>
+    /// <param name="toMessage">Makes the body: a Protobuf message, or anything else as JSON. It sees the event's version.</param>
+    /// <param name="resource">The routing key without its last word. The default is the class name in snake_case.</param>
+    public static EntityTypeBuilder<TEntity> PublishesChanges<TEntity>(
+        this EntityTypeBuilder<TEntity> entity, Func<TEntity, object> toMessage, string? resource = null)
+        where TEntity : class
+    {
+        ArgumentNullException.ThrowIfNull(toMessage);
+        entity.Property<long>(Publication.VersionProperty).IsConcurrencyToken();
+        PublishedModel.Declare(entity.Metadata, new Publication(resource ?? Names.SnakeCase(typeof(TEntity).Name), changed => toMessage((TEntity)changed)));
+        return entity;
+    }
+
+    /// <summary>Allows <c>ExecuteUpdate</c> or <c>ExecuteDelete</c> on a published entity. Subscribers will not hear of the change.</summary>
+    public static IQueryable<TEntity> WithoutEvents<TEntity>(this IQueryable<TEntity> query) => query.TagWith(BulkChangeGuard.Tag);
+}

@@ -1,0 +1,27 @@
+using Microsoft.EntityFrameworkCore;
+using Microsoft.EntityFrameworkCore.Metadata.Builders;
+
+namespace Hopline.EntityFrameworkCore;
+
+/// <summary>The record that one queue's message has taken effect.</summary>
+internal sealed class InboxRow
+{
+    public required string Queue { get; init; }
+
+    public required string MessageId { get; init; }
+
+    /// <summary>In Unix milliseconds.</summary>
+    public long HandledAt { get; init; }
+
+    public static string Table(DbContext context) => context.TableOf<InboxRow>(nameof(InboxExtensions.AddInbox));
+
+    public static void Configure(EntityTypeBuilder<InboxRow> table)
+    {
+        table.ToTable("hopline_inbox");
+        table.Property(row => row.Queue).HasColumnName("queue").HasColumnType("text");
+        table.Property(row => row.MessageId).HasColumnName("message_id").HasColumnType("text");
+        table.Property(row => row.HandledAt).HasColumnName("handled_at");
+        table.HasKey(row => new { row.Queue, row.MessageId });
+        table.HasIndex(row => row.HandledAt).HasDatabaseName("hopline_inbox_by_age");
+    }
+}

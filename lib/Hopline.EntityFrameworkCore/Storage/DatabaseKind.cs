@@ -1,0 +1,7 @@
+namespace Hopline.EntityFrameworkCore;
+
+internal enum DatabaseKind
+{
+    Sqlite,
+    Postgres,
+}

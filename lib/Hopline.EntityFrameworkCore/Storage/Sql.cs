@@ -1,0 +1,85 @@
+using System.Data.Common;
+using Microsoft.EntityFrameworkCore;
+using Microsoft.EntityFrameworkCore.Infrastructure;
+using Microsoft.EntityFrameworkCore.Storage;
+
+namespace Hopline.EntityFrameworkCore;
+
+/// <summary>Plain commands, for the few statements that run with every message. They cost less than LINQ and stay out of EF's log.</summary>
+internal static class Sql
+{
+    public static DatabaseKind Kind(this DbContext context) => context.Database.ProviderName switch
+    {
+        "Microsoft.EntityFrameworkCore.Sqlite" => DatabaseKind.Sqlite,
+        "Npgsql.EntityFrameworkCore.PostgreSQL" => DatabaseKind.Postgres,
+        var other => throw new NotSupportedException(
+            $"{context.GetType().Name} uses {other}, but Hopline's outbox and inbox work on SQLite and PostgreSQL only."),
+    };
+
+    /// <summary>The table's name as it is written in a statement.</summary>
+    public static string TableOf<TRow>(this DbContext context, string modelCall)
+    {
+        var type = context.Model.FindEntityType(typeof(TRow)) ?? throw new InvalidOperationException(
+            $"The model of {context.GetType().Name} lacks a table that Hopline needs. Call modelBuilder.{modelCall}() in OnModelCreating, then add a migration.");
+        return context.GetService<ISqlGenerationHelper>().DelimitIdentifier(type.GetTableName()!, type.GetSchema());
+    }
+
+    /// <summary>A command on the context's open connection, in its transaction if it has one.</summary>
+    public static DbCommand Command(this DbContext context, string text)
+    {
+        var command = context.Database.GetDbConnection().CreateCommand();
+        command.CommandText = text;
+        command.Transaction = context.Database.CurrentTransaction?.GetDbTransaction();
+        if (context.Database.GetCommandTimeout() is { } seconds)
+        {
+            command.CommandTimeout = seconds;
+        }
+
+        return command;
+    }
+
+    public static DbCommand With(this DbCommand command, string name, object? value)
+    {
+        var parameter = command.CreateParameter();
+        parameter.ParameterName = name;
+        parameter.Value = value ?? DBNull.Value;
+        command.Parameters.Add(parameter);
+        return command;
+    }
+
+    /// <summary>Runs the command once and disposes of it.</summary>
+    /// <returns>The number of rows changed.</returns>
+    public static async Task<int> RunAsync(this DbCommand command, CancellationToken cancellationToken)
+    {
+        await using (command)
+        {
+            return await command.ExecuteNonQueryAsync(cancellationToken);
+        }
+    }
+
+    /// <summary>Runs the query once and disposes of it.</summary>
+    /// <returns>The first value, or null if there is none.</returns>
+    public static async Task<T?> ValueAsync<T>(this DbCommand command, CancellationToken cancellationToken)
+        where T : struct
+    {
+        await using (command)
+        {
+            return await command.ExecuteScalarAsync(cancellationToken) as T?;
+        }
+    }
+
+    /// <summary>Writes in a transaction, which on SQLite also takes a turn in the <see cref="SqliteWriteQueue"/>.</summary>
+    public static Task<T> WriteAsync<T>(this DbContext context, Func<Task<T>> write, CancellationToken cancellationToken) =>
+        context.Database.CreateExecutionStrategy().ExecuteAsync(
+            async token =>
+            {
+                await using var transaction = await context.Database.BeginTransactionAsync(token);
+                var result = await write();
+                await transaction.CommitAsync(token);
+                return result;
+            },
+            cancellationToken);
+
+    /// <summary>Times are stored as Unix milliseconds, which both databases can compare and group.</summary>
+    public static long Now(this TimeProvider time) => time.GetUtcNow().ToUnixTimeMilliseconds();
+}
