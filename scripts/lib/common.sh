@@ -1,6 +1,7 @@
 # shellcheck shell=bash
 # Shared by the scripts. Everything here and in them has to work in bash 3.2, which macOS ships.
 
+# shellcheck disable=SC2034 # for the scripts that source this
 ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
 export DOTNET_NOLOGO=1
 
