@@ -53,7 +53,9 @@ require_rabbitmq() {
 }
 
 has_compose() { have docker-compose || docker compose version >/dev/null 2>&1; }
-has_chromium() { have chromium || have chromium-browser; }
+has_chromium() {
+  [ -n "${HOPLINE_TEST_BROWSER:-}" ] || have chromium || have chromium-browser || have google-chrome || [ -d '/Applications/Google Chrome.app' ]
+}
 has_gem() { have ruby && ruby -e "require '$1'" 2>/dev/null; }
 
 # need APT_PACKAGE HOMEBREW_FORMULA CHECK...: notes the package as missing unless the check passes.

@@ -63,6 +63,11 @@ public sealed class RabbitNode : IAsyncDisposable
     /// <summary>Kills the node and deletes its data.</summary>
     public Task WipeAsync() => ScriptAsync("wipe");
 
+    /// <summary>Makes the node block every connection that publishes.</summary>
+    public Task RaiseMemoryAlarmAsync() => CtlAsync("set_vm_memory_high_watermark", "absolute", "1MB");
+
+    public Task ClearMemoryAlarmAsync() => CtlAsync("set_vm_memory_high_watermark", "0.4");
+
     /// <summary>Runs rabbitmqctl and returns its output.</summary>
     public Task<string> CtlAsync(params string[] arguments) => ScriptAsync("ctl", ["--quiet", .. arguments]);
 
