@@ -1,0 +1,171 @@
+using System.Diagnostics.CodeAnalysis;
+
+namespace Hopline;
+
+/// <summary>Keeps one route declared and consuming, through lost connections, closed channels and deleted queues.</summary>
+[SuppressMessage("Design", "CA1001", Justification = "The token sources have no timer or link, and handlers may outlive this object.")]
+internal sealed class RouteConsumer(
+    MessageProcessor processor, Dispatcher dispatcher, Mover mover, BrokerLink link, BrokerStatus status, KnownTopology topology, HoplineOptions options)
+{
+    private const string ClashFix =
+        "Match it with .Classic() or .QueueArgument() on the route, take it as it is with .ExistingQueue(), or drain and delete the queue.";
+
+    private static readonly TimeSpan CancelTimeout = TimeSpan.FromSeconds(5);
+
+    private readonly Lane _lane = new(dispatcher, processor.Route.Concurrency);
+    private readonly CancellationTokenSource _stopping = new();
+    private readonly CancellationTokenSource _abandoned = new();
+    private volatile Subscription? _subscription;
+    private volatile string? _problem;
+    private Task _running = Task.CompletedTask;
+
+    public Route Route => processor.Route;
+
+    public bool IsConsuming => _subscription is { IsLive: true, Session.IsOpen: true };
+
+    public int TimesSubscribed { get; private set; }
+
+    /// <summary>Why the broker refuses this route, if it does.</summary>
+    public string? Problem => _problem;
+
+    /// <param name="consuming">Called each time the route starts consuming.</param>
+    public void Start(Action consuming) => _running = Task.Run(() => RunAsync(consuming));
+
+    /// <summary>Lets running handlers finish until <paramref name="deadline"/>, then returns the rest to the queue.</summary>
+    public async Task StopAsync(CancellationToken deadline)
+    {
+        var runBacklog = Route.AckMode == AckMode.None;
+        var drained = runBacklog ? null : dispatcher.DrainAsync(_lane, runBacklog);
+        await _stopping.CancelAsync();
+        await _running.WaitAsync(deadline).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+
+        // Cancelling would hand an ordered queue to a standby while our handlers still run, so there only the close does.
+        if (_subscription is { IsLive: true } live && !Route.IsOrdered)
+        {
+            await live.CancelAsync().WaitAsync(CancelTimeout, processor.Time, deadline).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        }
+
+        drained ??= dispatcher.DrainAsync(_lane, runBacklog);
+        await drained.WaitAsync(deadline).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        if (!drained.IsCompleted)
+        {
+            processor.Log.Abandoned(Route.Queue);
+        }
+
+        _ = _abandoned.CancelAsync();
+        await (_subscription?.CloseAsync() ?? Task.CompletedTask);
+    }
+
+    private async Task RunAsync(Action consuming)
+    {
+        var stopping = _stopping.Token;
+        while (!stopping.IsCancellationRequested && !status.GaveUp.IsCompleted)
+        {
+            try
+            {
+                var session = await link.SessionAsync(stopping);
+                var subscription = await SubscribeAsync(session, stopping);
+                TimesSubscribed++;
+                (_subscription, _problem) = (subscription, null);
+                consuming();
+                var reason = await WatchAsync(subscription, stopping);
+                if (session.IsOpen)
+                {
+                    processor.Log.Resubscribing(subscription.Queue, SafeText.Line(reason));
+                }
+            }
+            catch (Exception error)
+            {
+                Report(error);
+            }
+
+            if (!stopping.IsCancellationRequested)
+            {
+                await (_subscription?.CloseAsync() ?? Task.CompletedTask);
+
+                // After a lost connection the link sets the pace.
+                await Task.Delay(_problem is null ? TimeSpan.FromMilliseconds(100) : options.Connection.RecoveryInterval, processor.Time, stopping)
+                    .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            }
+        }
+    }
+
+    private async Task<Subscription> SubscribeAsync(BrokerSession session, CancellationToken stopping)
+    {
+        var queue = !Route.IsTemporary ? Route.Queue : _subscription?.Session == session ? _subscription.Queue : RouteNames.Temporary(Route.Queue);
+        await DeclareAsync(session, queue).WaitAsync(stopping);
+        var subscription = new Subscription(session, await session.OpenChannelAsync().WaitAsync(stopping), queue, processor, _lane, mover, _abandoned.Token);
+        try
+        {
+            await subscription.StartAsync();
+            return subscription;
+        }
+        catch
+        {
+            await subscription.CloseAsync();
+            throw;
+        }
+    }
+
+    private async Task<string> WatchAsync(Subscription subscription, CancellationToken stopping)
+    {
+        while (true)
+        {
+            await ((Task)subscription.Ended).WaitAsync(options.BindingCheckInterval, processor.Time, stopping).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            stopping.ThrowIfCancellationRequested();
+            if (subscription.Ended.IsCompleted)
+            {
+                return await subscription.Ended;
+            }
+
+            try
+            {
+                await DeclareAsync(subscription.Session, subscription.Queue).WaitAsync(stopping);
+                _problem = null;
+            }
+            catch (Exception error)
+            {
+                // The consumer itself is fine, so it goes on.
+                Report(error);
+            }
+        }
+    }
+
+    private async Task DeclareAsync(BrokerSession session, string queue)
+    {
+        if (Route.HasBrokerDeadLettering())
+        {
+            await session.DeclareAsync(Route.DeadLetterQueue());
+        }
+
+        if (!Route.QueueExists)
+        {
+            await session.DeclareAsync(Route.WorkQueue(queue), ClashFix);
+        }
+
+        foreach (var exchange in Route.Exchanges)
+        {
+            await topology.EnsureExchangeAsync(session, exchange);
+        }
+
+        foreach (var binding in Route.Bindings(queue))
+        {
+            await session.DeclareAsync(binding);
+        }
+    }
+
+    private void Report(Exception error)
+    {
+        // The link reports lost connections, once for all routes.
+        if (error is BrokerConnectionException || _stopping.IsCancellationRequested)
+        {
+            return;
+        }
+
+        var problem = error is RabbitMQ.Client.Exceptions.OperationInterruptedException refusal ? $"The broker refused: {refusal.Text()}." : error.Message;
+        if (problem != _problem)
+        {
+            processor.Log.RouteRefused(Route.Title, _problem = problem);
+        }
+    }
+}

@@ -1,0 +1,64 @@
+using System.Diagnostics;
+using System.Diagnostics.Metrics;
+
+namespace Hopline;
+
+internal sealed class HoplineMetrics
+{
+    private readonly Counter<long> _sent;
+    private readonly Counter<long> _handled;
+    private readonly Counter<long> _failed;
+    private readonly Counter<long> _retried;
+    private readonly Counter<long> _deadLettered;
+    private readonly Histogram<double> _duration;
+
+    public HoplineMetrics(IMeterFactory meters)
+    {
+        Meter = meters.Create(Telemetry.Name);
+        _sent = Meter.CreateCounter<long>("messaging.client.sent.messages", "{message}", "Publishes; those not confirmed carry error.type.");
+        _handled = Meter.CreateCounter<long>("hopline.messages.handled", "{message}", "Messages whose handling succeeded.");
+        _failed = Meter.CreateCounter<long>("hopline.messages.failed", "{message}", "Attempts that threw or timed out.");
+        _retried = Meter.CreateCounter<long>("hopline.messages.retried", "{message}", "Messages set to be tried again.");
+        _deadLettered = Meter.CreateCounter<long>("hopline.messages.dead_lettered", "{message}", "Messages moved to a dead-letter queue.");
+        _duration = Meter.CreateHistogram<double>("messaging.process.duration", "s", "Time in middleware and handler.", advice: new()
+        {
+            HistogramBucketBoundaries = [0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 0.75, 1, 2.5, 5, 7.5, 10],
+        });
+    }
+
+    public Meter Meter { get; }
+
+    public void Sent(string? exchange, string? errorType) => Count(_sent, "send", Telemetry.Destination(exchange), errorType);
+
+    public void Processed(string queue, TimeSpan duration, string? errorType)
+    {
+        Count(errorType is null ? _handled : _failed, "process", queue, errorType);
+        if (_duration.Enabled)
+        {
+            _duration.Record(duration.TotalSeconds, Tags("process", queue, errorType));
+        }
+    }
+
+    public void Retried(string queue) => Count(_retried, "process", queue, null);
+
+    public void DeadLettered(string queue) => Count(_deadLettered, "process", queue, null);
+
+    private static void Count(Counter<long> counter, string operation, string destination, string? errorType)
+    {
+        if (counter.Enabled)
+        {
+            counter.Add(1, Tags(operation, destination, errorType));
+        }
+    }
+
+    private static TagList Tags(string operation, string destination, string? errorType)
+    {
+        var tags = new TagList { { "messaging.system", "rabbitmq" }, { "messaging.operation.name", operation }, { "messaging.destination.name", destination } };
+        if (errorType is not null)
+        {
+            tags.Add("error.type", errorType);
+        }
+
+        return tags;
+    }
+}

@@ -1,0 +1,26 @@
+namespace Hopline;
+
+/// <summary>One route's share of the dispatcher. It outlives channels, and is guarded by the dispatcher's lock.</summary>
+internal sealed class Lane(Dispatcher dispatcher, int concurrency)
+{
+    public Dispatcher Dispatcher => dispatcher;
+
+    public int Concurrency => concurrency;
+
+    /// <summary>Turns that have not asked for their key yet, in order of arrival.</summary>
+    public Queue<Turn> Arrived { get; } = new();
+
+    /// <summary>Turns that hold their key and need only a slot. They go first, since others may be waiting for the key.</summary>
+    public Queue<Turn> Keyed { get; } = new();
+
+    /// <summary>Turns that wait for a key.</summary>
+    public int Parked { get; set; }
+
+    public int Running { get; set; }
+
+    public bool IsRunningAlone { get; set; }
+
+    public bool IsPaused { get; set; }
+
+    public TaskCompletionSource? Drained { get; set; }
+}

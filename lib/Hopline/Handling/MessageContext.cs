@@ -1,0 +1,69 @@
+using System.Reflection;
+
+namespace Hopline;
+
+/// <summary>One attempt at one message. Middleware receives it, and a handler can take it as a parameter.</summary>
+public sealed class MessageContext
+{
+    private readonly IHandlingHost _host;
+    private IncomingMessage _message;
+    private Dictionary<Type, object?>? _provided;
+    private object? _decoded;
+
+    internal MessageContext(IHandlingHost host, IncomingMessage message, MethodInfo handler, IServiceProvider services, CancellationToken cancellationToken)
+    {
+        _host = host;
+        _message = message;
+        Handler = handler;
+        Services = services;
+        CancellationToken = cancellationToken;
+    }
+
+    /// <summary>The message. Middleware can replace it for the steps that follow; retries and dead letters keep the original.</summary>
+    public IncomingMessage Message
+    {
+        get => _message;
+        set => (_message, _decoded) = (value ?? throw new ArgumentNullException(nameof(value)), null);
+    }
+
+    /// <summary>The method that will handle the message.</summary>
+    public MethodInfo Handler { get; }
+
+    /// <summary>The message's DI scope.</summary>
+    public IServiceProvider Services { get; }
+
+    /// <summary>Cancelled when the handler times out, its channel is lost, or the host can wait no longer.</summary>
+    public CancellationToken CancellationToken { get; }
+
+    internal AckMode AckMode => _host.AckMode;
+
+    /// <summary>Set just before the around filters run.</summary>
+    internal object? Subscriber { get; set; }
+
+    internal bool ReachedHandler { get; set; }
+
+    /// <summary>What the handler returned.</summary>
+    internal object? Result { get; set; }
+
+    /// <summary>Decodes the body as the handler's parameter would be, and only once for both.</summary>
+    /// <exception cref="MessageDecodeException">The body is not a <typeparamref name="T"/>.</exception>
+    public T Read<T>() => (T)(_decoded is T ? _decoded : _decoded = _host.Decoders.Decode<T>(_message, Services))!;
+
+    /// <summary>Hands a value to the handler's parameter of that type. See <see cref="IMessageMiddleware{TValue}"/>.</summary>
+    public void Provide<T>(T value) => (_provided ??= [])[typeof(T)] = value;
+
+    /// <summary>On a route with manual acknowledgement, removes the message from its queue. Only the first settlement counts.</summary>
+    public Task AckAsync() => _host.AckAsync();
+
+    /// <summary>On a route with manual acknowledgement, moves the message to the dead-letter queue. Only the first settlement counts.</summary>
+    /// <param name="reason">Kept with the dead letter, and sent to a waiting caller.</param>
+    public Task RejectAsync(string reason) => _host.RejectAsync(reason ?? throw new ArgumentNullException(nameof(reason)));
+
+    /// <summary>On a route with manual acknowledgement, returns the message to its queue at once. Only the first settlement counts.</summary>
+    public Task RequeueAsync() => _host.RequeueAsync();
+
+    internal T Provided<T>() => _provided is not null && _provided.TryGetValue(typeof(T), out var value)
+        ? (T)value!
+        : throw new PermanentFailureException(
+            $"{Handler.DeclaringType?.Name}.{Handler.Name} needs a {typeof(T).Name}, but its middleware went on without calling context.Provide<{typeof(T).Name}>().");
+}

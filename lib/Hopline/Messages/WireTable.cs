@@ -1,0 +1,87 @@
+using System.Collections;
+using System.Text;
+using RabbitMQ.Client;
+
+namespace Hopline;
+
+/// <summary>Turns headers or arguments into what the client can write, and counts their size on the wire.</summary>
+internal static class WireTable
+{
+    private const int MaxDepth = 32;
+
+    /// <exception cref="ArgumentException">A name is too long, or a value has no AMQP form.</exception>
+    public static Dictionary<string, object?> From(IReadOnlyDictionary<string, object?> table)
+    {
+        var size = 0L;
+        return From(table, ref size);
+    }
+
+    /// <summary>Always a new dictionary, because the client writes into the one that it is given.</summary>
+    public static Dictionary<string, object?> From(IReadOnlyDictionary<string, object?> table, ref long size) =>
+        table.Count == 0 ? [] : Table(table is HeaderTable received ? received.Wire : table, 0, ref size);
+
+    private static Dictionary<string, object?> Table(IEnumerable<KeyValuePair<string, object?>> table, int depth, ref long size)
+    {
+        var wire = new Dictionary<string, object?>();
+        foreach (var (name, value) in table)
+        {
+            if (Names.IsTooLong(name))
+            {
+                throw new ArgumentException($"The name '{SafeText.Cut(name, 40)}' is over AMQP's limit of {Names.MaxBytes} bytes.");
+            }
+
+            size += 1 + Encoding.UTF8.GetByteCount(name);
+            wire[name] = Value(name, value, depth, ref size);
+        }
+
+        return wire;
+    }
+
+    private static object? Value(string name, object? value, int depth, ref long size)
+    {
+        if (depth > MaxDepth)
+        {
+            throw new ArgumentException($"'{SafeText.Line(name)}' is nested more than {MaxDepth} levels deep.");
+        }
+
+        // A type tag, and room for the widest number or a length.
+        size += 9;
+        switch (value)
+        {
+            case null or bool or int or long or short or ushort or uint or byte or sbyte or float or double or AmqpTimestamp:
+                return value;
+            case string text:
+                size += Encoding.UTF8.GetByteCount(text);
+                return value;
+            case byte[] bytes:
+                size += bytes.Length;
+                return value;
+            case BinaryTableValue binary:
+                size += binary.Bytes.Length;
+                return value;
+            case decimal number when decimal.GetBits(number) is [>= 0, 0, 0, _]:
+                return value;
+            case Guid or Enum:
+                return Value(name, value.ToString(), depth, ref size);
+            case DateTimeOffset time:
+                return new AmqpTimestamp(time.ToUnixTimeSeconds());
+            case DateTime { Kind: not DateTimeKind.Unspecified } time:
+                return new AmqpTimestamp(new DateTimeOffset(time).ToUnixTimeSeconds());
+            case IEnumerable<KeyValuePair<string, object?>> table:
+                return Table(table, depth + 1, ref size);
+            case IDictionary table:
+                return Table(table.Keys.Cast<object>().Select(key => KeyValuePair.Create($"{key}", table[key])), depth + 1, ref size);
+            case IEnumerable items:
+                var list = new List<object?>();
+                foreach (var item in items)
+                {
+                    list.Add(Value(name, item, depth + 1, ref size));
+                }
+
+                return list;
+            default:
+                throw new ArgumentException(
+                    $"'{SafeText.Line(name)}' holds a {value.GetType().Name} that AMQP can't carry. Use text, a number, a boolean, bytes, a DateTimeOffset, a list or a table.");
+        }
+    }
+}

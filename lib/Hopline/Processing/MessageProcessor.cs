@@ -1,0 +1,39 @@
+using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.Logging;
+
+namespace Hopline;
+
+/// <summary>Runs one route's messages. The broker's consumer and the test harness both go through it, so they can't disagree.</summary>
+internal sealed class MessageProcessor
+{
+    public MessageProcessor(Route route, RoutingPlan plan, IMessagePublisher publisher, IServiceProvider services)
+    {
+        Route = route;
+        Decoders = plan.Decoders;
+        Publisher = publisher;
+        Log = services.GetRequiredService<ILoggerFactory>().CreateLogger(route.LogCategory);
+        Scopes = services.GetRequiredService<IServiceScopeFactory>();
+        Metrics = services.GetRequiredService<HoplineMetrics>();
+        Time = services.GetRequiredService<TimeProvider>();
+        Failures = new(route, plan.ErrorHooks, publisher, Scopes, Metrics, Log);
+    }
+
+    public Route Route { get; }
+
+    public Decoders Decoders { get; }
+
+    public IMessagePublisher Publisher { get; }
+
+    public ILogger Log { get; }
+
+    public IServiceScopeFactory Scopes { get; }
+
+    public HoplineMetrics Metrics { get; }
+
+    public TimeProvider Time { get; }
+
+    public FailurePolicy Failures { get; }
+
+    /// <summary>Ends when the message is settled and its handler has returned.</summary>
+    public ValueTask ProcessAsync(Delivery delivery) => new Attempt(this, delivery).RunAsync();
+}

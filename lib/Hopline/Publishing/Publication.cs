@@ -1,0 +1,26 @@
+using RabbitMQ.Client;
+
+namespace Hopline;
+
+/// <summary>A checked message on its way to the broker.</summary>
+internal sealed class Publication(OutgoingMessage message, BasicProperties properties, BatchTurn? turn)
+{
+    public OutgoingMessage Message => message;
+
+    /// <summary>Once true, a failure without an answer leaves the outcome unknown.</summary>
+    public bool HasLeft { get; private set; }
+
+    public ValueTask SendAsync(IChannel channel, bool solo, CancellationToken deadline)
+    {
+        HasLeft = true;
+        var confirm = channel.BasicPublishAsync(message.Exchange!, message.RoutingKey, message.Mandatory, properties, message.Body, deadline);
+
+        // Order holds only within a channel, so the successor of a solo message waits for its confirm.
+        if (!solo)
+        {
+            turn?.TrySetResult();
+        }
+
+        return confirm;
+    }
+}

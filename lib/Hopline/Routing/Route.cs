@@ -1,0 +1,83 @@
+using System.Reflection;
+
+namespace Hopline;
+
+/// <summary>A handler method with its compiled pipeline.</summary>
+internal sealed record RouteHandler(
+    string Action, MethodInfo Method, Type? BodyType, Type? ReplyType, bool IsSynchronous, IReadOnlyList<MethodInfo> Filters, MessageHandler Pipeline);
+
+/// <summary>One queue, how it is fed, and what handles its messages.</summary>
+internal sealed record Route
+{
+    /// <summary><c>Class.Method</c>, or just the class when it has a single queue.</summary>
+    public required string Title { get; init; }
+
+    public required Type Subscriber { get; init; }
+
+    public required RouteShape Shape { get; init; }
+
+    /// <summary>The queue's name. A temporary queue adds a random word to it.</summary>
+    public required string Queue { get; init; }
+
+    public required bool QueueExists { get; init; }
+
+    public required IReadOnlyList<string> Exchanges { get; init; }
+
+    public required IReadOnlyList<string> BindingKeys { get; init; }
+
+    public required IReadOnlyList<RouteHandler> Handlers { get; init; }
+
+    public required IReadOnlyList<Type> Middleware { get; init; }
+
+    public required int Prefetch { get; init; }
+
+    public required int Concurrency { get; init; }
+
+    public required TimeSpan Timeout { get; init; }
+
+    public required IReadOnlyList<TimeSpan> RetryDelays { get; init; }
+
+    public required QueueKind QueueKind { get; init; }
+
+    public required bool IsTemporary { get; init; }
+
+    public required IReadOnlyDictionary<string, object?> QueueArguments { get; init; }
+
+    public required AckMode AckMode { get; init; }
+
+    public required bool AsynkReplies { get; init; }
+
+    public bool IsOrdered => Shape == RouteShape.Ordered;
+
+    /// <summary>Whether the broker still holds a message while its handler runs.</summary>
+    public bool SettlesAfterHandler => AckMode is AckMode.AtLeastOnce or AckMode.Manual;
+
+    /// <summary>A delay queue would let later messages overtake, or would outlive a temporary queue.</summary>
+    public bool RetriesInPlace => IsOrdered || IsTemporary;
+
+    public string DeadQueue => RouteNames.Dead(Queue);
+
+    public string LogCategory => $"Hopline.Route.{Queue}";
+
+    /// <summary>Whether a caller is waiting for what this message's handler returns.</summary>
+    public bool Answers(IncomingMessage message) => message.IsRequest() && HandlerFor(message.RoutingKey)?.ReplyType is not null;
+
+    public RouteHandler? HandlerFor(string routingKey)
+    {
+        if (Shape is RouteShape.QueuePerMethod or RouteShape.OneMethod)
+        {
+            return Handlers[0];
+        }
+
+        var action = routingKey.AsSpan(routingKey.LastIndexOf('.') + 1);
+        for (var i = 0; i < Handlers.Count; i++)
+        {
+            if (action.SequenceEqual(Handlers[i].Action))
+            {
+                return Handlers[i];
+            }
+        }
+
+        return null;
+    }
+}

@@ -1,0 +1,48 @@
+namespace Hopline;
+
+/// <summary>A route's queues and bindings. Queue arguments can never change, so nothing that users tune is among a work queue's.</summary>
+internal static class RouteTopology
+{
+    public static QueueDefinition WorkQueue(this Route route, string name)
+    {
+        var arguments = route.HasBrokerDeadLettering() ? DeadLetteringTo(route.DeadQueue) : [];
+        if (route.IsOrdered)
+        {
+            arguments[QueueArguments.SingleActiveConsumer] = true;
+        }
+
+        foreach (var (key, value) in route.QueueArguments)
+        {
+            arguments[key] = value;
+        }
+
+        return new(name, route.QueueKind) { Durable = !route.IsTemporary, Exclusive = route.IsTemporary, Arguments = arguments };
+    }
+
+    /// <summary>Only a quorum queue dead-letters without risk of loss. A classic one stays plain, so that other clients can share it.</summary>
+    public static bool HasBrokerDeadLettering(this Route route) => route is { QueueKind: QueueKind.Quorum, QueueExists: false };
+
+    public static QueueDefinition DeadLetterQueue(this Route route) => new(route.DeadQueue);
+
+    /// <summary>One queue for each delay, because messages expire only at the head of a queue.</summary>
+    public static QueueDefinition DelayQueue(this Route route, TimeSpan delay) => new(RouteNames.Delay(route.Queue, delay))
+    {
+        Arguments = new Dictionary<string, object?>(DeadLetteringTo(route.Queue)) { [QueueArguments.MessageTtl] = (long)delay.TotalMilliseconds },
+    };
+
+    public static IEnumerable<QueueDefinition> DelayQueues(this Route route) =>
+        route.RetriesInPlace || !route.SettlesAfterHandler ? [] : route.RetryDelays.Select(delay => route.DelayQueue(delay)).DistinctBy(queue => queue.Name);
+
+    public static IEnumerable<BindingDefinition> Bindings(this Route route, string queue) =>
+        route.Exchanges.SelectMany(exchange => route.BindingKeys.Select(key => BindingDefinition.ToQueue(exchange, queue, key)));
+
+    private static Dictionary<string, object?> DeadLetteringTo(string queue) => new()
+    {
+        [QueueArguments.DeadLetterExchange] = "",
+        [QueueArguments.DeadLetterRoutingKey] = queue,
+        [QueueArguments.DeadLetterStrategy] = "at-least-once",
+
+        // With the default overflow, the broker falls back to at-most-once dead-lettering.
+        [QueueArguments.Overflow] = "reject-publish",
+    };
+}

@@ -1,0 +1,17 @@
+using Microsoft.Extensions.DependencyInjection;
+
+namespace Hopline;
+
+/// <summary>All that an app has said about handling one broker's messages.</summary>
+internal sealed class RoutingPlan(IServiceCollection services)
+{
+    public RouteSet Routes { get; } = new(services);
+
+    public StackDefinition GlobalStack { get; } = new("The global stack", services);
+
+    public Dictionary<string, StackDefinition> NamedStacks { get; } = [];
+
+    public Decoders Decoders { get; } = new();
+
+    public List<Type> ErrorHooks { get; } = [];
+}

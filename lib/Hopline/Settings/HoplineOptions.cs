@@ -1,0 +1,85 @@
+namespace Hopline;
+
+/// <summary>One broker's settings. Configuration (section <c>Hopline</c>) overrides what code sets here.</summary>
+public sealed class HoplineOptions
+{
+    private static readonly TimeSpan LongestWait = TimeSpan.FromDays(1);
+
+    /// <summary>
+    /// The first word of this app's queues, also set by <c>APP_NAME</c>. Replicas with one name share the work.
+    /// The default is the application's name in snake_case.
+    /// </summary>
+    public string AppName { get; set; } = "";
+
+    /// <summary>The topic exchange for messages and routes that name no other. The default is <c>events</c>.</summary>
+    public string Exchange { get; set; } = "events";
+
+    /// <summary>Whether a missing topic exchange is created durable. The default is true; ActionSubscriber and ActivePublisher need false.</summary>
+    public bool DurableExchange { get; set; } = true;
+
+    /// <summary>How long a publish or a batch may take, the wait for a connection included. The default is 30 seconds.</summary>
+    public TimeSpan PublishTimeout { get; set; } = TimeSpan.FromSeconds(30);
+
+    /// <summary>How long to wait for the reply to a request that has no expiration of its own. The default is 10 seconds.</summary>
+    public TimeSpan RequestTimeout { get; set; } = TimeSpan.FromSeconds(10);
+
+    /// <summary>The largest body to publish, in bytes. The default is 16 MiB, which is RabbitMQ 4's limit.</summary>
+    public int MaxMessageSize { get; set; } = 16 * 1024 * 1024;
+
+    /// <summary>How many messages may await a confirm before further callers wait their turn. The default is 1,024.</summary>
+    public int MaxUnconfirmed { get; set; } = 1024;
+
+    /// <summary>Whether this process consumes at all. The default is true.</summary>
+    public bool SubscribersEnabled { get; set; } = true;
+
+    /// <summary>Subscriber classes to leave out, separated by commas; also set by <c>IGNORED_CONSUMERS</c>. The default is none.</summary>
+    public string IgnoredSubscribers { get; set; } = "";
+
+    /// <summary>Whether methods whose names end in <c>Low</c> get default routes. The default is false.</summary>
+    public bool AllowLowPriorityMethods { get; set; }
+
+    /// <summary>
+    /// How often each route declares its bindings again. The broker tells nobody when an exchange is deleted,
+    /// so this bounds how long a route stays unbound. The default is 10 seconds.
+    /// </summary>
+    public TimeSpan BindingCheckInterval { get; set; } = TimeSpan.FromSeconds(10);
+
+    /// <summary>Where the broker is and how to log in.</summary>
+    public ConnectionOptions Connection { get; } = new();
+
+    internal static bool IsUsableWait(TimeSpan wait) => wait >= TimeSpan.FromMilliseconds(1) && wait <= LongestWait;
+
+    internal static string BadWait(string setting, TimeSpan wait) =>
+        $"{setting} is {wait}, but must be between 1 millisecond and 1 day. Write it as hh:mm:ss; a bare number counts days.";
+
+    internal IEnumerable<string> Validate()
+    {
+        if (AppName.Length == 0 || AppName == "amq" || !AppName.All(c => char.IsLetterOrDigit(c) || c is '_' or '-' or '.') || Names.IsTooLong(AppName))
+        {
+            yield return $"AppName (APP_NAME) '{SafeText.Line(AppName)}' can't start a queue's name. Use letters, digits, '_', '-' and '.'.";
+        }
+
+        if (string.IsNullOrWhiteSpace(Exchange) || Names.IsTooLong(Exchange))
+        {
+            yield return $"Exchange must be a name of 1 to {Names.MaxBytes} bytes, such as 'events'.";
+        }
+
+        foreach (var (name, wait) in new[]
+        {
+            (nameof(PublishTimeout), PublishTimeout), (nameof(RequestTimeout), RequestTimeout), (nameof(BindingCheckInterval), BindingCheckInterval),
+        }.Where(setting => !IsUsableWait(setting.Item2)))
+        {
+            yield return BadWait(name, wait);
+        }
+
+        foreach (var (name, count) in new[] { (nameof(MaxMessageSize), MaxMessageSize), (nameof(MaxUnconfirmed), MaxUnconfirmed) }.Where(setting => setting.Item2 < 1))
+        {
+            yield return $"{name} is {count}, but must be at least 1.";
+        }
+
+        foreach (var mistake in Connection.Validate())
+        {
+            yield return mistake;
+        }
+    }
+}

@@ -1,0 +1,88 @@
+using RabbitMQ.Client;
+
+namespace Hopline;
+
+/// <summary>
+/// Changes exchanges, queues and bindings while the app runs. What is declared here comes back after a reconnect, and
+/// what is removed stays away. Calls throw <see cref="TopologyException"/> when the broker refuses, and
+/// <see cref="BrokerConnectionException"/> when it can't be reached.
+/// </summary>
+public sealed class BrokerTopology
+{
+    private readonly KnownTopology _known;
+    private readonly BrokerLink _link;
+    private readonly BrokerStatus _status;
+    private readonly TimeSpan _timeout;
+
+    internal BrokerTopology(KnownTopology known, BrokerLinks links, BrokerStatus status, HoplineOptions options) =>
+        (_known, _link, _status, _timeout) = (known, links.Consuming, status, options.Connection.OperationTimeout);
+
+    /// <summary>Declares an exchange, a queue or a binding.</summary>
+    public async Task DeclareAsync(TopologyDefinition definition, CancellationToken cancellationToken = default)
+    {
+        var session = await SessionAsync(definition, cancellationToken).ConfigureAwait(false);
+        await session.DeclareAsync(definition).ConfigureAwait(false);
+        _known.Remember(definition);
+    }
+
+    /// <summary>Removes a binding.</summary>
+    public async Task UnbindAsync(BindingDefinition binding, CancellationToken cancellationToken = default)
+    {
+        await ChangeAsync(binding, channel => binding.IsToExchange
+            ? channel.ExchangeUnbindAsync(binding.Destination, binding.Source, binding.Key, WireTable.From(binding.Arguments))
+            : channel.QueueUnbindAsync(binding.Destination, binding.Source, binding.Key, WireTable.From(binding.Arguments)), cancellationToken).ConfigureAwait(false);
+        _known.Forget(binding.IsSameAs);
+    }
+
+    /// <summary>Drops the messages that wait in a queue, and returns how many there were.</summary>
+    public async Task<long> PurgeQueueAsync(string queue, CancellationToken cancellationToken = default)
+    {
+        var purged = 0L;
+        await ChangeAsync(new QueueDefinition(queue), async channel => purged = await channel.QueuePurgeAsync(queue).ConfigureAwait(false), cancellationToken)
+            .ConfigureAwait(false);
+        return purged;
+    }
+
+    /// <summary>Deletes a queue with its messages and bindings.</summary>
+    public async Task DeleteQueueAsync(string queue, CancellationToken cancellationToken = default)
+    {
+        var gone = new QueueDefinition(queue);
+        await ChangeAsync(gone, channel => channel.QueueDeleteAsync(queue), cancellationToken).ConfigureAwait(false);
+        _known.Forget(known => gone.IsSameAs(known) || (known is BindingDefinition { IsToExchange: false } binding && binding.Destination == queue));
+    }
+
+    /// <summary>Deletes an exchange with its bindings.</summary>
+    public async Task DeleteExchangeAsync(string exchange, CancellationToken cancellationToken = default)
+    {
+        var gone = new ExchangeDefinition(exchange, ExchangeKind.Topic);
+        await ChangeAsync(gone, channel => channel.ExchangeDeleteAsync(exchange), cancellationToken).ConfigureAwait(false);
+        _known.Forget(known => gone.IsSameAs(known)
+            || (known is BindingDefinition binding && (binding.Source == exchange || (binding.IsToExchange && binding.Destination == exchange))));
+    }
+
+    private async Task ChangeAsync(TopologyDefinition subject, Func<IChannel, Task> change, CancellationToken cancellationToken)
+    {
+        var session = await SessionAsync(subject, cancellationToken).ConfigureAwait(false);
+        await session.ChangeAsync(subject.Title, fix: "", change).ConfigureAwait(false);
+    }
+
+    private async Task<BrokerSession> SessionAsync(TopologyDefinition subject, CancellationToken cancellationToken)
+    {
+        ArgumentNullException.ThrowIfNull(subject);
+        if (subject.Validate().ToList() is { Count: > 0 } mistakes)
+        {
+            throw new ArgumentException(string.Join(' ', mistakes));
+        }
+
+        using var deadline = CancellationTokenSource.CreateLinkedTokenSource(cancellationToken);
+        deadline.CancelAfter(_timeout);
+        try
+        {
+            return await _link.SessionAsync(deadline.Token).ConfigureAwait(false);
+        }
+        catch (OperationCanceledException error) when (!cancellationToken.IsCancellationRequested)
+        {
+            throw new BrokerConnectionException(_status.Problem ?? "No connection to RabbitMQ was ready in time.", error);
+        }
+    }
+}

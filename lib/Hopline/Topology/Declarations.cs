@@ -1,0 +1,69 @@
+using RabbitMQ.Client;
+using RabbitMQ.Client.Exceptions;
+
+namespace Hopline;
+
+/// <summary>Single declarations, each on a spare channel, with the broker's refusals put in plain words.</summary>
+internal static class Declarations
+{
+    private const string DefaultFix = "Change the declaration to match, or delete it on the broker (drain a queue first).";
+
+    public static Task DeclareAsync(this BrokerSession session, TopologyDefinition definition, string fix = DefaultFix) => definition switch
+    {
+        ExchangeDefinition exchange => session.ChangeAsync(exchange.Title, fix, channel => channel.ExchangeDeclareAsync(
+            exchange.Name, exchange.Kind.ToString().ToLowerInvariant(), exchange.Durable, exchange.AutoDelete, WireTable.From(exchange.Arguments))),
+        QueueDefinition queue => session.ChangeAsync(queue.Title, fix, channel => DeclareQueueAsync(channel, queue)),
+        BindingDefinition binding => session.ChangeAsync(binding.Title, fix, channel => binding.IsToExchange
+            ? channel.ExchangeBindAsync(binding.Destination, binding.Source, binding.Key, WireTable.From(binding.Arguments))
+            : channel.QueueBindAsync(binding.Destination, binding.Source, binding.Key, WireTable.From(binding.Arguments))),
+        _ => throw new ArgumentOutOfRangeException(nameof(definition)),
+    };
+
+    /// <summary>The queue's depth and consumers, or null when it does not exist.</summary>
+    public static Task<QueueDeclareOk?> FindQueueAsync(this BrokerSession session, string queue) =>
+        session.FindAsync(channel => channel.QueueDeclarePassiveAsync(queue));
+
+    public static async Task<bool> HasExchangeAsync(this BrokerSession session, string exchange) => await session.FindAsync(async channel =>
+    {
+        await channel.ExchangeDeclarePassiveAsync(exchange).ConfigureAwait(false);
+        return exchange;
+    }).ConfigureAwait(false) is not null;
+
+    /// <exception cref="TopologyException">The broker refused.</exception>
+    public static async Task ChangeAsync(this BrokerSession session, string title, string fix, Func<IChannel, Task> change)
+    {
+        try
+        {
+            await session.OnSpareChannelAsync(change).ConfigureAwait(false);
+        }
+        catch (OperationInterruptedException refusal)
+        {
+            throw new TopologyException(Clash.From(refusal)?.Describe(title, fix) ?? $"{title} was refused by the broker: {refusal.Text()}.", refusal);
+        }
+    }
+
+    private static async Task DeclareQueueAsync(IChannel channel, QueueDefinition queue)
+    {
+        try
+        {
+            await channel.QueueDeclareAsync(queue.Name, queue.Durable, queue.Exclusive, queue.AutoDelete, queue.WireArguments()).ConfigureAwait(false);
+        }
+        catch (OperationInterruptedException refusal) when (Clash.From(refusal) is { Field: QueueArguments.Type, Wanted: "'classic'", Existing: "none" })
+        {
+            // Older brokers tell an untyped queue from a classic one, though they are the same.
+        }
+    }
+
+    private static async Task<T?> FindAsync<T>(this BrokerSession session, Func<IChannel, Task<T>> look)
+        where T : class
+    {
+        try
+        {
+            return await session.OnSpareChannelAsync(look).ConfigureAwait(false);
+        }
+        catch (OperationInterruptedException refusal) when (refusal.Code() == Constants.NotFound)
+        {
+            return null;
+        }
+    }
+}

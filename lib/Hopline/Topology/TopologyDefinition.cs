@@ -1,0 +1,38 @@
+namespace Hopline;
+
+/// <summary>An exchange, a queue or a binding.</summary>
+public abstract record TopologyDefinition
+{
+    private protected TopologyDefinition()
+    {
+    }
+
+    /// <summary>The broker's optional arguments, such as <c>x-max-length</c> or <c>x-match</c>. The default is none.</summary>
+    public IReadOnlyDictionary<string, object?> Arguments { get; init; } = HeaderTable.Empty;
+
+    /// <summary>What this is, as an error message would start: <c>Queue 'orders'</c>.</summary>
+    internal abstract string Title { get; }
+
+    /// <summary>Whether both mean the same thing on the broker, whatever their flags.</summary>
+    internal virtual bool IsSameAs(TopologyDefinition other) => Title == other.Title;
+
+    internal IEnumerable<string> Validate()
+    {
+        var mistakes = Mistakes().ToList();
+        try
+        {
+            _ = WireTable.From(Arguments);
+        }
+        catch (ArgumentException error)
+        {
+            mistakes.Add($"has a bad argument. {error.Message}");
+        }
+
+        return mistakes.Select(mistake => $"{Title} {mistake}");
+    }
+
+    private protected abstract IEnumerable<string> Mistakes();
+
+    private protected static IEnumerable<string> CheckNames(params string[] names) =>
+        names.Any(name => string.IsNullOrEmpty(name) || Names.IsTooLong(name)) ? [$"needs names of 1 to {Names.MaxBytes} bytes."] : [];
+}
