@@ -14,6 +14,7 @@ public static class HoplineHostExtensions
         try
         {
             service.Check();
+            host.Services.GetRequiredService<HealthPort>().Open();
         }
         catch (HoplineConfigurationException error)
         {

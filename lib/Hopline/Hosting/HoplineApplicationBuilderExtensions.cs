@@ -35,6 +35,7 @@ public static class HoplineApplicationBuilderExtensions
             services.TryAddSingleton(TimeProvider.System);
             services.AddSingleton<HoplineMetrics>().AddSingleton<Dispatcher>().AddSingleton<HoplineService>();
             services.AddHostedService(provider => provider.GetRequiredService<HoplineService>());
+            services.AddSingleton<HealthPort>().AddHostedService(provider => provider.GetRequiredService<HealthPort>());
             services.AddHealthChecks().AddCheck<BrokerHealthCheck>("hopline");
         }
 
