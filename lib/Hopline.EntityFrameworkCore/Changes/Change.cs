@@ -5,9 +5,9 @@ using Microsoft.EntityFrameworkCore.ChangeTracking;
 namespace Hopline.EntityFrameworkCore;
 
 /// <summary>One published entity's part in one save.</summary>
-internal sealed class Change(EntityEntry entry, Publication publication)
+internal sealed class Change(EntityEntry entry, PublishedType published)
 {
-    private readonly PropertyEntry _version = entry.Property(Publication.VersionProperty);
+    private readonly PropertyEntry _version = entry.Property(PublishedType.VersionProperty);
     private readonly EntityState _state = entry.State;
 
     // From the stored version, never the current one, so that no number of failed saves raises it twice.
@@ -31,9 +31,9 @@ internal sealed class Change(EntityEntry entry, Publication publication)
         }
 
         var action = _state switch { EntityState.Added => "created", EntityState.Deleted => "deleted", _ => "updated" };
-        var body = publication.ToMessage(entry.Entity)
+        var body = published.ToMessage(entry.Entity)
             ?? throw new InvalidOperationException($"The mapping given to PublishesChanges for {entry.Metadata.DisplayName()} returned null. Return a message.");
-        return new OutgoingMessage($"{publication.Resource}.{action}", body)
+        return new OutgoingMessage($"{published.Resource}.{action}", body)
         {
             Headers = new Dictionary<string, object?> { [HeaderNames.EntityKey] = KeyText(), [HeaderNames.EntityVersion] = StoredVersion + 1 },
         };

@@ -20,10 +20,10 @@ internal static class ChangeFinder
         var seen = new HashSet<object>(ReferenceEqualityComparer.Instance);
         foreach (var changed in tracker.Entries().Where(entry => entry.State != EntityState.Unchanged).ToList())
         {
-            if (Root(changed) is { } entry && model.Types.TryGetValue(entry.Metadata, out var publication)
+            if (Root(changed) is { } entry && model.Types.TryGetValue(entry.Metadata, out var published)
                 && (entry != changed || ChangesMoreThanVersion(entry)) && seen.Add(entry.Entity))
             {
-                changes.Add(new Change(entry, publication));
+                changes.Add(new Change(entry, published));
             }
         }
 
@@ -34,7 +34,7 @@ internal static class ChangeFinder
     // A failed save leaves the version marked as modified, even if the caller has since taken the change back.
     private static bool ChangesMoreThanVersion(EntityEntry entry)
     {
-        if (entry.State == EntityState.Modified && entry.Property(Publication.VersionProperty) is { IsModified: true } version)
+        if (entry.State == EntityState.Modified && entry.Property(PublishedType.VersionProperty) is { IsModified: true } version)
         {
             version.IsModified = false;
         }

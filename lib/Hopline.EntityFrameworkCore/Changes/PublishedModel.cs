@@ -10,7 +10,7 @@ namespace Hopline.EntityFrameworkCore;
 internal sealed class PublishedModel
 {
     // Not model annotations, because migrations write those out as code and a delegate can't be.
-    private static readonly ConditionalWeakTable<IReadOnlyModel, Dictionary<string, Publication>> Declared = [];
+    private static readonly ConditionalWeakTable<IReadOnlyModel, Dictionary<string, PublishedType>> Declared = [];
 
     private PublishedModel(DbContext context)
     {
@@ -22,27 +22,23 @@ internal sealed class PublishedModel
             .ToDictionary(pair => pair.Type, pair => declared[pair.Nearest!.Name]);
 
         var generators = context.GetService<IValueGeneratorSelector>();
-        var faults = Types.SelectMany(pair => Faults(pair.Key, pair.Value, generators)).Distinct().ToList();
-        if (faults.Count > 0)
-        {
-            throw new InvalidOperationException($"{context.GetType().Name} can't publish its changes:\n- {string.Join("\n- ", faults)}");
-        }
+        HoplineConfigurationException.ThrowIfAny(Types.SelectMany(pair => Faults(pair.Key, pair.Value, generators)));
     }
 
     /// <summary>The outbox table's name in SQL.</summary>
     public string Table { get; }
 
-    public IReadOnlyDictionary<IEntityType, Publication> Types { get; }
+    public IReadOnlyDictionary<IEntityType, PublishedType> Types { get; }
 
-    public static void Declare(IReadOnlyEntityType type, Publication publication) => Declared.GetOrCreateValue(type.Model)[type.Name] = publication;
+    public static void Declare(IReadOnlyEntityType type, PublishedType published) => Declared.GetOrCreateValue(type.Model)[type.Name] = published;
 
-    /// <exception cref="InvalidOperationException">The model has no outbox, or an entity that can't be published.</exception>
+    /// <exception cref="HoplineConfigurationException">An entity can't be published.</exception>
     public static PublishedModel Of(DbContext context) =>
         context.Model.GetOrAddRuntimeAnnotationValue("Hopline:PublishedModel", static context => new PublishedModel(context!), context);
 
-    private static IEnumerable<string> Faults(IEntityType type, Publication publication, IValueGeneratorSelector generators)
+    private static IEnumerable<string> Faults(IEntityType type, PublishedType published, IValueGeneratorSelector generators)
     {
-        if (string.IsNullOrWhiteSpace(publication.Resource) || Names.IsTooLong($"{publication.Resource}.created"))
+        if (string.IsNullOrWhiteSpace(published.Resource) || Names.IsTooLong($"{published.Resource}.created"))
         {
             yield return $"The routing keys of {type.DisplayName()} need a resource name and must fit in {Names.MaxBytes} bytes. Pass another to PublishesChanges.";
         }

@@ -18,8 +18,8 @@ public static class PublishingExtensions
         where TEntity : class
     {
         ArgumentNullException.ThrowIfNull(toMessage);
-        entity.Property<long>(Publication.VersionProperty).IsConcurrencyToken();
-        PublishedModel.Declare(entity.Metadata, new Publication(resource ?? Names.SnakeCase(typeof(TEntity).Name), changed => toMessage((TEntity)changed)));
+        entity.Property<long>(PublishedType.VersionProperty).IsConcurrencyToken();
+        PublishedModel.Declare(entity.Metadata, new PublishedType(resource ?? Names.SnakeCase(typeof(TEntity).Name), changed => toMessage((TEntity)changed)));
         return entity;
     }
 

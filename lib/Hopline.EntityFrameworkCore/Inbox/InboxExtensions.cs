@@ -2,7 +2,7 @@ using Microsoft.EntityFrameworkCore;
 
 namespace Hopline.EntityFrameworkCore;
 
-/// <summary>Makes a handler's database writes take effect once, however often its message arrives.</summary>
+/// <summary>Gives a context an inbox.</summary>
 public static class InboxExtensions
 {
     /// <summary>Adds the table <c>hopline_inbox</c> to the model.</summary>

@@ -15,6 +15,11 @@ internal sealed class InboxRow
 
     public static string Table(DbContext context) => context.TableOf<InboxRow>(nameof(InboxExtensions.AddInbox));
 
+    public static string PruneStatement(DbContext context) => $"""
+        DELETE FROM {Table(context)}
+        WHERE (queue, message_id) IN (SELECT queue, message_id FROM {Table(context)} WHERE handled_at < @cutoff ORDER BY handled_at LIMIT @limit)
+        """;
+
     public static void Configure(EntityTypeBuilder<InboxRow> table)
     {
         table.ToTable("hopline_inbox");

@@ -25,12 +25,14 @@ public sealed class OutboxMonitor<TContext>
     /// <summary>The newest events, newest first.</summary>
     /// <param name="count">How many, from 1 to 1,000.</param>
     /// <param name="entityKey">Limits them to one entity.</param>
+    /// <param name="state">Limits them to one state.</param>
     /// <param name="cancellationToken">Cancels the query.</param>
-    public Task<IReadOnlyList<OutboxEvent>> GetRecentAsync(int count, string? entityKey = null, CancellationToken cancellationToken = default)
+    public Task<IReadOnlyList<OutboxEvent>> GetRecentAsync(
+        int count, string? entityKey = null, OutboxEventState? state = null, CancellationToken cancellationToken = default)
     {
         ArgumentOutOfRangeException.ThrowIfNegativeOrZero(count);
         ArgumentOutOfRangeException.ThrowIfGreaterThan(count, MostEvents);
-        return _contexts.OpenAsync(context => OutboxQueries.RecentAsync(context, count, entityKey, cancellationToken), cancellationToken);
+        return _contexts.OpenAsync(context => OutboxQueries.RecentAsync(context, count, entityKey, state, cancellationToken), cancellationToken);
     }
 
     /// <summary>The backlog and its age. With a large backlog the answer can be up to 5 seconds old.</summary>
@@ -73,12 +75,12 @@ public sealed class OutboxMonitor<TContext>
 
     private async Task<int> RequeueAsync(string condition, long firstId, long lastId, CancellationToken cancellationToken)
     {
-        var count = await _contexts.UseAsync(context => context.WriteAsync(
-            () => context.Command($"""
+        var count = await _contexts.WriteAsync(
+            context => context.Command($"""
                 UPDATE {OutboxRow.Table(context)} SET state = {RowState.Waiting:D}, failures = 0, error = NULL, sent_at = NULL, queued_at = @now
                 WHERE {condition} AND id BETWEEN @first AND @last
                 """).With("now", _time.Now()).With("first", firstId).With("last", lastId).RunAsync(cancellationToken),
-            cancellationToken));
+            cancellationToken);
         _signals.RowsQueued();
         return count;
     }

@@ -9,12 +9,21 @@ internal static class OutboxQueries
     private const int RateSeconds = 60;
     private const int LargestBody = 64 * 1024;
 
-    public static async Task<IReadOnlyList<OutboxEvent>> RecentAsync(DbContext context, int count, string? entityKey, CancellationToken cancellationToken)
+    public static async Task<IReadOnlyList<OutboxEvent>> RecentAsync(
+        DbContext context, int count, string? entityKey, OutboxEventState? state, CancellationToken cancellationToken)
     {
+        var table = OutboxRow.Table(context);
+        var states = Enum.GetValues<RowState>().Where(stored => state is null || Shown(stored) == state).Select(stored => (int)stored).ToList();
+        string Newest(string rows) => $"SELECT id FROM (SELECT id FROM {table} {rows} LIMIT @count) newest";
+        var ids = (entityKey, state) switch
+        {
+            (null, null) => Newest("ORDER BY id DESC"),
+            (null, _) => string.Join(" UNION ALL ", states.Select(stored => Newest($"WHERE {InState(stored)} ORDER BY state DESC, id DESC"))),
+            _ => Newest($"WHERE entity_key = @key AND state + 0 IN ({string.Join(", ", states)}) ORDER BY id DESC"),
+        };
         await using var query = context.Command($"""
             SELECT id, message_id, routing_key, properties, CASE WHEN length(body) <= {LargestBody} THEN body END, length(body), created_at, state, error
-            FROM {OutboxRow.Table(context)} {(entityKey is null ? "" : "WHERE entity_key = @key")}
-            ORDER BY id DESC LIMIT @count
+            FROM {table} WHERE id IN ({ids}) ORDER BY id DESC LIMIT @count
             """).With("key", entityKey ?? "").With("count", count);
         await using var reader = await query.ExecuteReaderAsync(cancellationToken);
         var events = new List<OutboxEvent>();
@@ -26,13 +35,7 @@ internal static class OutboxQueries
                 Message = MessageOf(reader.GetString(1), reader.GetString(2), reader.GetString(3), reader.GetValue(4) as byte[] ?? []),
                 BodySize = reader.GetInt32(5),
                 CreatedAt = DateTimeOffset.FromUnixTimeMilliseconds(reader.GetInt64(6)),
-                State = (RowState)reader.GetInt32(7) switch
-                {
-                    RowState.Confirmed => OutboxEventState.Confirmed,
-                    RowState.NoSubscriber => OutboxEventState.NoSubscriber,
-                    RowState.SetAside => OutboxEventState.SetAside,
-                    _ => OutboxEventState.Waiting,
-                },
+                State = Shown((RowState)reader.GetInt32(7)),
                 Error = reader.GetValue(8) as string,
             });
         }
@@ -44,10 +47,7 @@ internal static class OutboxQueries
     {
         var table = OutboxRow.Table(context);
         string Count(RowState state) => $"(SELECT count(*) FROM {table} WHERE state = {state:D})";
-
-        // Written as a range so that only the index by state can give the order.
-        string FirstQueued(RowState state) =>
-            $"coalesce((SELECT queued_at FROM {table} WHERE state BETWEEN {state:D} AND {state:D} ORDER BY state, id LIMIT 1), @now)";
+        string FirstQueued(RowState state) => $"coalesce((SELECT queued_at FROM {table} WHERE {InState((int)state)} ORDER BY state, id LIMIT 1), @now)";
 
         var now = time.Now();
         await using var query = context.Command($"""
@@ -76,6 +76,17 @@ internal static class OutboxQueries
 
         return rate;
     }
+
+    // A range, so that only the index by state can give the order. Given an equality, PostgreSQL may walk the whole table by id instead.
+    private static string InState(int state) => $"state BETWEEN {state} AND {state}";
+
+    private static OutboxEventState Shown(RowState state) => state switch
+    {
+        RowState.Confirmed => OutboxEventState.Confirmed,
+        RowState.NoSubscriber => OutboxEventState.NoSubscriber,
+        RowState.SetAside => OutboxEventState.SetAside,
+        _ => OutboxEventState.Waiting,
+    };
 
     // A damaged row has to show up as set aside, not break the list that it is in.
     private static OutgoingMessage MessageOf(string messageId, string routingKey, string properties, byte[] body)

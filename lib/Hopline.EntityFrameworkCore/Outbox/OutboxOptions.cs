@@ -11,4 +11,9 @@ public sealed class OutboxOptions
 
     /// <summary>How long an event may wait before the health check reports Degraded. The default is 30 seconds.</summary>
     public TimeSpan StaleAfter { get; set; } = TimeSpan.FromSeconds(30);
+
+    internal IEnumerable<string> Validate() => new[] { (Name: nameof(PollInterval), Wait: PollInterval), (Name: nameof(StaleAfter), Wait: StaleAfter) }
+        .Where(setting => !HoplineOptions.IsUsableWait(setting.Wait))
+        .Select(setting => HoplineOptions.BadWait($"Outbox:{setting.Name}", setting.Wait))
+        .Concat(Pruner.Validate($"Outbox:{nameof(Retention)}", Retention));
 }

@@ -40,6 +40,12 @@ internal sealed class OutboxRow
 
     public static string Table(DbContext context) => context.TableOf<OutboxRow>(nameof(OutboxExtensions.AddOutbox));
 
+    // The outer test of sent_at spares a row that is resent while this runs.
+    public static string PruneStatement(DbContext context) => $"""
+        DELETE FROM {Table(context)}
+        WHERE id IN (SELECT id FROM {Table(context)} WHERE sent_at < @cutoff ORDER BY sent_at LIMIT @limit) AND sent_at + 0 < @cutoff
+        """;
+
     // Names and types are explicit so that an application's conventions can't change what the plain SQL relies on.
     public static void Configure(EntityTypeBuilder<OutboxRow> table)
     {

@@ -1,10 +1,9 @@
-using System.Diagnostics;
 using Microsoft.EntityFrameworkCore.Diagnostics;
 
 namespace Hopline.EntityFrameworkCore;
 
 /// <summary>Turns messages into rows. It intercepts nothing, but is listed as an interceptor so that a context leads to it.</summary>
-internal sealed class RowFactory(long maxMessageSize, TimeProvider time) : IInterceptor
+internal sealed class RowFactory(int maxMessageSize, TimeProvider time) : IInterceptor
 {
     public OutboxRow Create(OutgoingMessage message)
     {
@@ -16,33 +15,21 @@ internal sealed class RowFactory(long maxMessageSize, TimeProvider time) : IInte
                 + "Send less, or raise Hopline:MaxMessageSize and the broker's max_message_size.");
         }
 
+        // What AMQP can't carry is refused now, while the caller can still be told.
+        var wire = WireProperties.From(message, out _).Headers!.AsReadOnly();
+
+        // The relay sends it later and elsewhere, so the trace has to travel in the row.
+        var headers = Telemetry.WithTrace(wire, send: null);
         var now = time.GetUtcNow();
         return new OutboxRow
         {
             MessageId = message.MessageId ?? Guid.CreateVersion7(now).ToString(),
             RoutingKey = message.RoutingKey,
             EntityKey = message.Headers.Text(HeaderNames.EntityKey),
-            Properties = StoredProperties.Write(message with { Timestamp = message.Timestamp ?? now, Headers = WithTrace(message.Headers) }),
+            Properties = StoredProperties.Write(message with { Timestamp = message.Timestamp ?? now, Headers = headers }),
             Body = message.Body.ToArray(),
             CreatedAt = now.ToUnixTimeMilliseconds(),
             QueuedAt = now.ToUnixTimeMilliseconds(),
         };
-    }
-
-    // The relay sends it later and elsewhere, so the trace has to travel in the row.
-    private static IReadOnlyDictionary<string, object?> WithTrace(IReadOnlyDictionary<string, object?> headers)
-    {
-        if (Activity.Current is not { IdFormat: ActivityIdFormat.W3C } activity || headers.ContainsKey(HeaderNames.TraceParent))
-        {
-            return headers;
-        }
-
-        var traced = new Dictionary<string, object?>(headers) { [HeaderNames.TraceParent] = activity.Id };
-        if (activity.TraceStateString is { } state)
-        {
-            traced[HeaderNames.TraceState] = state;
-        }
-
-        return traced;
     }
 }

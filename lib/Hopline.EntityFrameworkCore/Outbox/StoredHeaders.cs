@@ -1,4 +1,3 @@
-using System.Collections;
 using System.Globalization;
 using System.Text.Json;
 using System.Text.Json.Serialization;
@@ -7,7 +6,8 @@ using RabbitMQ.Client;
 namespace Hopline.EntityFrameworkCore;
 
 /// <summary>
-/// Headers as JSON that keeps each value's AMQP type. Text, booleans, null and lists are themselves;
+/// Headers, in the form that <see cref="WireTable"/> gives them, as JSON that keeps each value's AMQP type.
+/// Text, booleans, null and lists are themselves;
 /// anything else is an object that names its type, such as <c>{"int64":"3"}</c>.
 /// </summary>
 internal sealed class StoredHeaders : JsonConverter<IReadOnlyDictionary<string, object?>>
@@ -22,7 +22,7 @@ internal sealed class StoredHeaders : JsonConverter<IReadOnlyDictionary<string, 
     ];
 
     public override IReadOnlyDictionary<string, object?> Read(ref Utf8JsonReader reader, Type typeToConvert, JsonSerializerOptions options) =>
-        ReadTable(JsonElement.ParseValue(ref reader));
+        new HeaderTable(ReadTable(JsonElement.ParseValue(ref reader)));
 
     public override void Write(Utf8JsonWriter writer, IReadOnlyDictionary<string, object?> value, JsonSerializerOptions options) =>
         WriteTable(writer, value);
@@ -43,7 +43,8 @@ internal sealed class StoredHeaders : JsonConverter<IReadOnlyDictionary<string, 
     {
         "table" => ReadTable(tagged.Value),
         "bytes" => tagged.Value.GetBytesFromBase64(),
-        "time" => tagged.Value.GetDateTimeOffset(),
+        "binary" => new BinaryTableValue(tagged.Value.GetBytesFromBase64()),
+        "time" => new AmqpTimestamp(tagged.Value.GetInt64()),
         var tag => Convert.ChangeType(tagged.Value.GetString()!, Numbers.First(number => number.Tag == tag).Type, Invariant),
     };
 
@@ -53,13 +54,13 @@ internal sealed class StoredHeaders : JsonConverter<IReadOnlyDictionary<string, 
         foreach (var (name, value) in table)
         {
             writer.WritePropertyName(name);
-            WriteValue(writer, name, value);
+            WriteValue(writer, value);
         }
 
         writer.WriteEndObject();
     }
 
-    private static void WriteValue(Utf8JsonWriter writer, string name, object? value)
+    private static void WriteValue(Utf8JsonWriter writer, object? value)
     {
         switch (value)
         {
@@ -72,44 +73,42 @@ internal sealed class StoredHeaders : JsonConverter<IReadOnlyDictionary<string, 
             case bool flag:
                 writer.WriteBooleanValue(flag);
                 break;
-            case IEnumerable list and not (byte[] or IDictionary or IEnumerable<KeyValuePair<string, object?>>):
+            case List<object?> list:
                 writer.WriteStartArray();
                 foreach (var item in list)
                 {
-                    WriteValue(writer, name, item);
+                    WriteValue(writer, item);
                 }
 
                 writer.WriteEndArray();
                 break;
             default:
                 writer.WriteStartObject();
-                WriteTagged(writer, name, value);
+                WriteTagged(writer, value);
                 writer.WriteEndObject();
                 break;
         }
     }
 
-    private static void WriteTagged(Utf8JsonWriter writer, string name, object value)
+    private static void WriteTagged(Utf8JsonWriter writer, object value)
     {
         switch (value)
         {
             case byte[] bytes:
                 writer.WriteBase64String("bytes", bytes);
                 break;
-            case DateTimeOffset time:
-                writer.WriteString("time", time);
+            case BinaryTableValue binary:
+                writer.WriteBase64String("binary", binary.Bytes);
                 break;
             case AmqpTimestamp time:
-                writer.WriteString("time", DateTimeOffset.FromUnixTimeSeconds(time.UnixTime));
+                writer.WriteNumber("time", time.UnixTime);
                 break;
             case IEnumerable<KeyValuePair<string, object?>> table:
                 writer.WritePropertyName("table");
                 WriteTable(writer, table);
                 break;
             default:
-                var tag = Array.Find(Numbers, number => number.Type == value.GetType()).Tag ?? throw new ArgumentException(
-                    $"Header '{SafeText.Line(name)}' holds a {value.GetType().Name}, which AMQP has no type for. Pass it as text.");
-                writer.WriteString(tag, Convert.ToString(value, Invariant));
+                writer.WriteString(Numbers.First(number => number.Type == value.GetType()).Tag, Convert.ToString(value, Invariant));
                 break;
         }
     }

@@ -1,40 +1,61 @@
 using Microsoft.EntityFrameworkCore;
+using Microsoft.EntityFrameworkCore.Infrastructure;
+using Microsoft.EntityFrameworkCore.Storage;
 using Microsoft.Extensions.DependencyInjection;
 
 namespace Hopline.EntityFrameworkCore;
 
-/// <summary>Lends contexts to singletons, however the application has registered them.</summary>
+/// <summary>Lends the application's context to singletons, for plain commands.</summary>
 internal sealed class Contexts(IServiceScopeFactory scopes, Type contextType)
 {
+    private bool _exists;
+
     public string Name => contextType.Name;
 
-    public async Task<T> UseAsync<T>(Func<DbContext, Task<T>> use)
+    /// <summary>Lends a context without touching its database.</summary>
+    public T Inspect<T>(Func<DbContext, T> inspect)
     {
-        await using var scope = scopes.CreateAsyncScope();
-        return await use(Resolve(scope));
+        using var scope = scopes.CreateScope();
+        return inspect(Resolve(scope));
     }
 
-    public async Task UseAsync(Func<DbContext, Task> use)
+    /// <summary>Lends a context with its connection open.</summary>
+    public async Task<T> OpenAsync<T>(Func<DbContext, Task<T>> use, CancellationToken cancellationToken)
     {
         await using var scope = scopes.CreateAsyncScope();
-        await use(Resolve(scope));
-    }
+        var context = Resolve(scope);
 
-    /// <summary>Lends a context with its connection open, for plain commands.</summary>
-    public Task<T> OpenAsync<T>(Func<DbContext, Task<T>> use, CancellationToken cancellationToken) => UseAsync(async context =>
-    {
-        await context.Database.OpenConnectionAsync(cancellationToken);
+        // Opening a SQLite file creates it, and then EF would not switch it to write-ahead logging.
+        if (context.Kind() == DatabaseKind.Sqlite && !_exists && !(_exists = await context.GetService<IRelationalDatabaseCreator>().ExistsAsync(cancellationToken)))
+        {
+            throw new InvalidOperationException($"The database of {Name} does not exist yet. Apply its migrations.");
+        }
+
+        // Below the execution strategy and EF's error log: callers try again and report by themselves.
+        var connection = context.GetService<IRelationalConnection>();
+        await connection.OpenAsync(cancellationToken, errorsExpected: true);
         try
         {
             return await use(context);
         }
         finally
         {
-            await context.Database.CloseConnectionAsync();
+            await connection.CloseAsync();
         }
-    });
+    }
 
-    private DbContext Resolve(AsyncServiceScope scope) =>
+    /// <summary>Lends a context in a transaction, which on SQLite also takes a turn in the <see cref="SqliteWriteQueue"/>.</summary>
+    public Task<T> WriteAsync<T>(Func<DbContext, Task<T>> write, CancellationToken cancellationToken) => OpenAsync(
+        async context =>
+        {
+            await using var transaction = await context.Database.BeginTransactionAsync(cancellationToken);
+            var result = await write(context);
+            await transaction.CommitAsync(cancellationToken);
+            return result;
+        },
+        cancellationToken);
+
+    private DbContext Resolve(IServiceScope scope) =>
         scope.ServiceProvider.GetService(contextType) as DbContext
         ?? throw new InvalidOperationException($"{Name} is not a registered service. Call services.AddDbContext<{Name}>(…).");
 }

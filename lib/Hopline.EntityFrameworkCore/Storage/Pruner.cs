@@ -1,19 +1,17 @@
-using Microsoft.EntityFrameworkCore;
 using Microsoft.Extensions.Hosting;
 using Microsoft.Extensions.Logging;
 
 namespace Hopline.EntityFrameworkCore;
 
 /// <summary>Deletes old rows of one table, in batches small enough that saves barely wait for them.</summary>
-/// <param name="contexts">Where the table is.</param>
-/// <param name="retention">How long rows are kept.</param>
-/// <param name="deleteOlder">Makes the statement that deletes at most <c>@limit</c> rows from before <c>@cutoff</c>.</param>
-/// <param name="time">The clock.</param>
-/// <param name="log">Told of failures.</param>
-internal sealed partial class Pruner(Contexts contexts, TimeSpan retention, Func<DbContext, string> deleteOlder, TimeProvider time, ILogger<Pruner> log)
+/// <remarks>The statement deletes at most <c>@limit</c> rows from before <c>@cutoff</c>.</remarks>
+internal sealed partial class Pruner(Contexts contexts, TimeSpan retention, string statement, TimeProvider time, ILogger<Pruner> log)
     : BackgroundService
 {
     private const int BatchSize = 1000;
+
+    public static IEnumerable<string> Validate(string setting, TimeSpan retention) =>
+        retention > TimeSpan.Zero ? [] : [$"{setting} is {retention}, but must be more than zero. Write it as d.hh:mm:ss."];
 
     protected override async Task ExecuteAsync(CancellationToken stoppingToken)
     {
@@ -22,7 +20,7 @@ internal sealed partial class Pruner(Contexts contexts, TimeSpan retention, Func
         {
             try
             {
-                await contexts.UseAsync(context => PruneAsync(context, stoppingToken));
+                await PruneAsync(stoppingToken);
             }
             catch (Exception error) when (!stoppingToken.IsCancellationRequested)
             {
@@ -31,14 +29,14 @@ internal sealed partial class Pruner(Contexts contexts, TimeSpan retention, Func
         }
     }
 
-    private async Task PruneAsync(DbContext context, CancellationToken cancellationToken)
+    private async Task PruneAsync(CancellationToken cancellationToken)
     {
         var cutoff = time.Now() - (long)retention.TotalMilliseconds;
         int deleted;
         do
         {
-            deleted = await context.WriteAsync(
-                () => context.Command(deleteOlder(context)).With("cutoff", cutoff).With("limit", BatchSize).RunAsync(cancellationToken),
+            deleted = await contexts.WriteAsync(
+                context => context.Command(statement).With("cutoff", cutoff).With("limit", BatchSize).RunAsync(cancellationToken),
                 cancellationToken);
         }
         while (deleted == BatchSize);

@@ -1,4 +1,5 @@
 using System.Data.Common;
+using System.Text.Json;
 using Microsoft.EntityFrameworkCore;
 using Microsoft.EntityFrameworkCore.Infrastructure;
 using Microsoft.EntityFrameworkCore.Storage;
@@ -68,17 +69,11 @@ internal static class Sql
         }
     }
 
-    /// <summary>Writes in a transaction, which on SQLite also takes a turn in the <see cref="SqliteWriteQueue"/>.</summary>
-    public static Task<T> WriteAsync<T>(this DbContext context, Func<Task<T>> write, CancellationToken cancellationToken) =>
-        context.Database.CreateExecutionStrategy().ExecuteAsync(
-            async token =>
-            {
-                await using var transaction = await context.Database.BeginTransactionAsync(token);
-                var result = await write();
-                await transaction.CommitAsync(token);
-                return result;
-            },
-            cancellationToken);
+    /// <summary>A subquery that lists the ids in <c>@ids</c>, so that one statement serves for any number of them.</summary>
+    public static string IdsQuery(this DatabaseKind kind) => kind == DatabaseKind.Sqlite ? "SELECT value FROM json_each(@ids)" : "SELECT unnest(@ids)";
+
+    /// <summary>The value for <c>@ids</c>.</summary>
+    public static object IdsValue(this DatabaseKind kind, long[] ids) => kind == DatabaseKind.Sqlite ? JsonSerializer.Serialize(ids) : ids;
 
     /// <summary>Times are stored as Unix milliseconds, which both databases can compare and group.</summary>
     public static long Now(this TimeProvider time) => time.GetUtcNow().ToUnixTimeMilliseconds();

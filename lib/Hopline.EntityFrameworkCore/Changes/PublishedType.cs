@@ -1,7 +1,7 @@
 namespace Hopline.EntityFrameworkCore;
 
 /// <summary>How one entity type's changes are published.</summary>
-internal sealed record Publication(string Resource, Func<object, object> ToMessage)
+internal sealed record PublishedType(string Resource, Func<object, object> ToMessage)
 {
     public const string VersionProperty = "Version";
 }

@@ -1,0 +1,26 @@
+using Microsoft.EntityFrameworkCore;
+using Microsoft.Extensions.DependencyInjection;
+
+namespace Hopline.EntityFrameworkCore;
+
+/// <summary>
+/// Makes a handler's writes to <typeparamref name="TContext"/> take effect once, however often its message arrives. The steps after it run in
+/// a transaction that also records the message id; it saves and commits when they return. A duplicate is acknowledged without running them.
+/// </summary>
+public sealed class InboxMiddleware<TContext> : IMessageMiddleware
+    where TContext : DbContext
+{
+    /// <inheritdoc/>
+    public Task InvokeAsync(MessageContext context, MessageHandler proceed)
+    {
+        if (context.AckMode != AckMode.AtLeastOnce)
+        {
+            throw new PermanentFailureException(
+                $"The route of {context.Message.Queue} acknowledges as {context.AckMode}, but the inbox needs the ack to follow its commit. Use {AckMode.AtLeastOnce}.");
+        }
+
+        var inbox = context.Services.GetService<Inbox<TContext>>()
+            ?? throw new InvalidOperationException($"{typeof(TContext).Name} has no inbox. Call AddHopline().AddInbox<{typeof(TContext).Name}>().");
+        return inbox.HandleOnceAsync(context.Services.GetRequiredService<TContext>(), context, proceed);
+    }
+}
