@@ -48,7 +48,7 @@ internal sealed class BrokerDelivery : Delivery, IThreadPoolWorkItem
 
     public override Task RequeueAsync() => TrySettle() ? _subscription.RejectAsync(_tag, requeue: true) : Task.CompletedTask;
 
-    public override Task<bool> RetryAsync(TimeSpan delay)
+    public override Task<bool> RetryAsync(TimeSpan delay, Exception error)
     {
         if (Route.RetriesInPlace)
         {

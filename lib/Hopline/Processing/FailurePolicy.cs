@@ -26,7 +26,7 @@ internal sealed class FailurePolicy(
             await DeadLetterAsync(delivery, error.Message, error);
             await TellCallerAsync(delivery, error.Message, error);
         }
-        else if (await delivery.RetryAsync(wait))
+        else if (await delivery.RetryAsync(wait, error))
         {
             metrics.Retried(route.Queue);
             log.Retrying(error, SafeText.Line(message.MessageId), message.Attempt, route.RetryDelays.Count + 1, wait);

@@ -1,0 +1,25 @@
+using System.Collections.Concurrent;
+
+namespace Hopline.Testing;
+
+/// <summary>Takes the broker's place at the end of the publishing pipeline, and confirms everything.</summary>
+internal sealed class RecordingSender : IMessageSender
+{
+    private readonly ConcurrentQueue<OutgoingMessage> _all = new();
+    private readonly AsyncLocal<ConcurrentQueue<OutgoingMessage>?> _flow = new();
+
+    public IReadOnlyList<OutgoingMessage> All => [.. _all];
+
+    /// <summary>Collects what the calling async flow publishes from now on, so that messages sent side by side don't mix.</summary>
+    public IEnumerable<OutgoingMessage> RecordThisFlow() => _flow.Value = new();
+
+    public Task SendAsync(OutgoingMessage message, BatchTurn? turn, CancellationToken cancellationToken)
+    {
+        // What could not be written to a broker must fail here too.
+        _ = WireProperties.From(message, out _);
+        cancellationToken.ThrowIfCancellationRequested();
+        _all.Enqueue(message);
+        _flow.Value?.Enqueue(message);
+        return Task.CompletedTask;
+    }
+}
