@@ -1,1 +1,31 @@
-WebApplication.CreateBuilder(args).Build().Run();
+using Hopline;
+using Hopline.EntityFrameworkCore;
+using Publisher.Web.Data;
+using Publisher.Web.Employees;
+using Publisher.Web.Events;
+using Publisher.Web.Site;
+
+var builder = WebApplication.CreateBuilder(new WebApplicationOptions { Args = args, ContentRootPath = AppContext.BaseDirectory });
+
+builder.AddDatabase();
+builder.AddHopline(options => options.AppName = "publisher")
+    .AddOutbox<EmployeesDb>()
+    .DrawRoutes(routes => routes.DefaultRoutesFor<EmployeeSubscriber>());
+builder.AddSite();
+builder.AddAccess();
+builder.AddTelemetry();
+
+var app = builder.Build();
+
+app.UseSite();
+app.UseAccess();
+app.UseSwagger().UseSwaggerUI();
+
+app.MapGet("/", () => Results.LocalRedirect("~/employees")).ExcludeFromDescription();
+app.MapRazorPages();
+app.MapEmployeeApi();
+app.MapEventFeed();
+app.MapHealthChecks("/health/live", new() { Predicate = _ => false }).AllowAnonymous();
+app.MapHealthChecks("/health/ready").AllowAnonymous();
+
+return await app.RunHoplineAsync(args);

@@ -1,0 +1,25 @@
+using Microsoft.AspNetCore.Mvc;
+using Microsoft.AspNetCore.Mvc.RazorPages;
+using Publisher.Web.Data;
+
+namespace Publisher.Web.Employees;
+
+internal sealed class ListPage(EmployeesDb db) : PageModel
+{
+    [BindProperty(SupportsGet = true)]
+    public string? Search { get; set; }
+
+    public EmployeeList List { get; private set; } = null!;
+
+    public int LastPage => ((List.Total - 1) / List.PageSize) + 1;
+
+    public async Task<IActionResult> OnGetAsync([FromQuery] int page, CancellationToken ct)
+    {
+        List = await db.SearchAsync(Search, page, EmployeeSearch.DefaultPageSize, ct);
+        return List.Page > LastPage ? LocalRedirect(Link(LastPage)) : Page();
+    }
+
+    // Built by hand, because "page" means something else to asp-route.
+    public string Link(int page) =>
+        $"{Url.Page("List", new { search = Search })}{(Search is null ? '?' : '&')}page={page}";
+}

@@ -1,0 +1,105 @@
+using Microsoft.EntityFrameworkCore;
+using Microsoft.Extensions.Logging;
+using Npgsql;
+using Publisher.Web.Data;
+
+namespace Publisher.Web.Tests;
+
+public sealed class DatabaseTests
+{
+    [Fact]
+    public void The_migrations_of_both_providers_match_the_model()
+    {
+        using Schema sqlite = new SqliteSchema(), postgres = new PostgresSchema();
+
+        Assert.Equal((false, false), (sqlite.Database.HasPendingModelChanges(), postgres.Database.HasPendingModelChanges()));
+    }
+
+    [Theory]
+    [InlineData("Sqlite")]
+    [InlineData("Postgres")]
+    public async Task Instances_start_together_where_there_is_no_database_and_take_each_others_forms(string provider)
+    {
+        await using var backend = await Backend.CreateAsync(provider);
+        await (backend.Postgres?.DisposeAsync() ?? default);
+
+        var apps = await Task.WhenAll(backend.StartAsync(), backend.StartAsync(), backend.StartAsync());
+
+        Assert.Single(apps.SelectMany(app => app.Logs.Containing("Applying database migrations")));
+        Assert.Equal(1, await apps[0].WithDbAsync(db => db.DataProtectionKeys.CountAsync()));
+        var form = await apps[0].Http.FillFormAsync("/employees/new", "Ada");
+        await (await apps[0].Http.SubmitAsync($"{apps[1].Url}/employees/new", form)).ReadAsync(HttpStatusCode.Found);
+        Assert.Equal(1, (await apps[2].ListAsync()).Total);
+        Assert.Equal("created 1 Ada", Assert.Single(await backend.EventsOfAsync(Guid.Parse(form["guid"]))));
+        Assert.DoesNotContain(apps.SelectMany(app => app.Logs.Entries), entry => entry.Level >= LogLevel.Error);
+    }
+
+    [Fact]
+    public async Task A_process_killed_while_migrating_SQLite_does_not_block_the_next_start()
+    {
+        await using var backend = await Backend.CreateAsync();
+        await using (var leftBehind = new SqliteSchema($"Data Source={backend.SqliteFile}"))
+        {
+            await leftBehind.Database.ExecuteSqlRawAsync(
+                "CREATE TABLE __EFMigrationsLock (Id INTEGER PRIMARY KEY, Timestamp TEXT); INSERT INTO __EFMigrationsLock VALUES (1, '2026-01-01')");
+        }
+
+        var app = await backend.StartAsync().WaitAsync(Eventually.Deadline);
+
+        Assert.Equal(1, (await app.AddAsync("Ada")).Version);
+    }
+
+    [Fact]
+    public async Task The_app_waits_for_PostgreSQL_answers_503_while_it_is_down_and_recovers()
+    {
+        await using var backend = await Backend.CreateAsync("Postgres");
+        using var network = new TcpProxy(backend.Postgres.Port);
+        network.Cut();
+        var app = backend.Prepare(("ConnectionStrings__Employees", backend.Postgres.Through(network)));
+        var starting = app.StartAsync();
+        await app.Logs.WaitForAsync("Waiting for the database");
+        network.Restore();
+        await starting;
+        await Eventually.EqualAsync("200 Healthy", () => app.HealthAsync());
+
+        network.Cut();
+        var (ready, save, page) = (app.HealthAsync(), app.Http.PostAsJsonAsync("/api/employees", new { firstName = "Ada" }), app.Http.GetAsync("/employees"));
+        Assert.Equal(("503 Unhealthy", "200 Healthy"), (await ready, await app.HealthAsync("live")));
+        Assert.Contains("database", (await save.ProblemAsync(HttpStatusCode.ServiceUnavailable)).Detail);
+        Assert.Contains("The database is not answering", await (await page).ReadAsync(HttpStatusCode.ServiceUnavailable));
+
+        network.Restore();
+        Assert.Equal(["created 1 Ada"], await backend.EventsOfAsync((await app.AddAsync("Ada")).Guid));
+    }
+
+    [Fact]
+    public async Task On_PostgreSQL_an_open_transaction_holds_up_no_other_writer_and_the_total_follows_plain_SQL()
+    {
+        const string AddThree = """INSERT INTO "Employees" ("Guid", "FirstName", "LastName", "SearchName", "Version") SELECT gen_random_uuid(), 'A', '', 'a', 1 FROM generate_series(1, 3)""";
+        await using var backend = await Backend.CreateAsync("Postgres");
+        var app = await backend.StartAsync();
+        await app.AddAsync("First");
+        await using var slow = new NpgsqlConnection(backend.Postgres.ConnectionString);
+        await slow.OpenAsync();
+        await using var transaction = await slow.BeginTransactionAsync();
+        await new NpgsqlCommand(AddThree, slow).ExecuteNonQueryAsync();
+
+        await app.AddAsync("Second");
+
+        Assert.Equal(2, (await app.ListAsync()).Total);
+        await transaction.CommitAsync();
+        Assert.Equal(5, (await app.ListAsync()).Total);
+        await backend.Postgres.ExecuteAsync("TRUNCATE \"Employees\"");
+        Assert.Equal(0, (await app.ListAsync()).Total);
+    }
+
+    [Theory]
+    [InlineData("Database__Provider", "Oracle", "Set it to Sqlite or Postgres")]
+    [InlineData("Database__Provider", "Postgres", "set ConnectionStrings__Employees")]
+    public async Task A_wrong_setting_stops_the_start_and_names_the_fix(string name, string value, string fix)
+    {
+        await using var app = new PublisherApp(new() { [name] = value, ["ConnectionStrings__Employees"] = "" });
+
+        Assert.Contains(fix, (await Assert.ThrowsAsync<InvalidOperationException>(app.StartAsync)).Message);
+    }
+}
