@@ -48,6 +48,8 @@ internal static class WireTable
         size += 9;
         switch (value)
         {
+            case double or float when !double.IsFinite(Convert.ToDouble(value, null)):
+                throw new ArgumentException($"'{SafeText.Line(name)}' is not a finite number, which RabbitMQ answers by closing the connection. Pass it as text.");
             case null or bool or int or long or short or ushort or uint or byte or sbyte or float or double or AmqpTimestamp:
                 return value;
             case string text:
