@@ -28,10 +28,21 @@ internal sealed class BrokerSender(BrokerLink link, BrokerStatus status, KnownTo
             await _unconfirmed.WaitAsync(deadline.Token).ConfigureAwait(false);
             try
             {
-                channels = _channels is { Session: { IsOpen: true, Unblocked: null } } ready ? ready : await ReadyAsync(deadline.Token).ConfigureAwait(false);
-                CheckFrame(message, headerSize, channels.Session.FrameMax);
-                confirmsBefore = channels.Confirms;
-                await channels.PublishAsync(publication, deadline.Token).ConfigureAwait(false);
+                while (true)
+                {
+                    channels = _channels is { Session: { IsOpen: true, Unblocked: null } } ready ? ready : await ReadyAsync(deadline.Token).ConfigureAwait(false);
+                    CheckFrame(message, headerSize, channels.Session.FrameMax);
+                    confirmsBefore = channels.Confirms;
+                    try
+                    {
+                        await channels.PublishAsync(publication, deadline.Token).ConfigureAwait(false);
+                        return;
+                    }
+                    catch (Exception error) when (error is OperationInterruptedException or BrokerConnectionException && channels.Session.LostToClosedChannel)
+                    {
+                        // Somebody's refused message cost the connection. That must not fail the others, so they take the next.
+                    }
+                }
             }
             finally
             {

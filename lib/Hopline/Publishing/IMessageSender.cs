@@ -6,9 +6,3 @@ internal interface IMessageSender
     /// <summary>Sends the message exactly as it is, and waits for its confirm.</summary>
     Task SendAsync(OutgoingMessage message, BatchTurn? turn, CancellationToken cancellationToken);
 }
-
-/// <summary>One message's turn in a batch. The next message starts once this one has its place on the wire.</summary>
-internal sealed class BatchTurn(TimeSpan timeLeft) : TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously)
-{
-    public TimeSpan TimeLeft => timeLeft;
-}

@@ -16,10 +16,11 @@ internal sealed class MessagePublisher(
         List<OutgoingMessage> batch = [.. messages ?? throw new ArgumentNullException(nameof(messages))];
         var started = time.GetTimestamp();
         var publishes = new List<Task>(batch.Count);
+        BatchTurn? turn = null;
         foreach (var message in batch.TakeWhile(_ => !cancellationToken.IsCancellationRequested))
         {
-            var turn = new BatchTurn(options.PublishTimeout - time.GetElapsedTime(started));
-            publishes.Add(PublishAsync(message, turn, cancellationToken));
+            turn = new(options.PublishTimeout - time.GetElapsedTime(started), turn);
+            publishes.Add(turn.Publish = PublishAsync(message, turn, cancellationToken));
             await turn.Task.ConfigureAwait(false);
         }
 

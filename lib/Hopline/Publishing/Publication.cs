@@ -10,6 +10,12 @@ internal sealed class Publication(OutgoingMessage message, BasicProperties prope
     /// <summary>Once true, a failure without an answer leaves the outcome unknown.</summary>
     public bool HasLeft { get; private set; }
 
+    /// <summary>Whether it has a property that the broker is known to refuse, whatever the exchange.</summary>
+    public bool IsSuspect => message.ReplyTo == "amq.rabbitmq.reply-to" || IsNoList("CC") || IsNoList("BCC");
+
+    /// <inheritdoc cref="BatchTurn.KeepOrderAsync"/>
+    public Task KeepOrderAsync(IChannel? channel, CancellationToken deadline) => turn?.KeepOrderAsync(channel, deadline) ?? Task.CompletedTask;
+
     public ValueTask SendAsync(IChannel channel, bool solo, CancellationToken deadline)
     {
         HasLeft = true;
@@ -23,4 +29,6 @@ internal sealed class Publication(OutgoingMessage message, BasicProperties prope
 
         return confirm;
     }
+
+    private bool IsNoList(string header) => properties.Headers is { Count: > 0 } headers && headers.TryGetValue(header, out var value) && value is not List<object?>;
 }

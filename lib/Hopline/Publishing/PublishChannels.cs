@@ -29,11 +29,12 @@ internal sealed class PublishChannels(BrokerSession session, KnownTopology topol
     [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder))]
     public async ValueTask PublishAsync(Publication publication, CancellationToken deadline)
     {
-        if (IsSafeToShare(publication.Message) || !await TryPublishAloneAsync(publication, deadline).ConfigureAwait(false))
+        if (IsSafeToShare(publication) || !await TryPublishAloneAsync(publication, deadline).ConfigureAwait(false))
         {
             try
             {
                 var channel = await Reopen(ref _shared).WaitAsync(deadline).ConfigureAwait(false);
+                await publication.KeepOrderAsync(channel, deadline).ConfigureAwait(false);
                 await publication.SendAsync(channel, solo: false, deadline).ConfigureAwait(false);
             }
             catch (OperationInterruptedException closed) when (closed.IsRefusal() && publication.HasLeft)
@@ -46,17 +47,18 @@ internal sealed class PublishChannels(BrokerSession session, KnownTopology topol
         Interlocked.Increment(ref _confirms);
     }
 
-    private bool IsSafeToShare(OutgoingMessage message) =>
-        message.Body.Length <= _acceptedSize && (message.UserId is null || message.UserId == userName) && _acceptedExchanges.ContainsKey(message.Exchange!);
+    private bool IsSafeToShare(Publication publication) => publication is { IsSuspect: false, Message: var message }
+        && message.Body.Length <= _acceptedSize && (message.UserId is null || message.UserId == userName) && _acceptedExchanges.ContainsKey(message.Exchange!);
 
     /// <summary>False when a message like this one was accepted while it waited, so that it need not go alone.</summary>
     private async Task<bool> TryPublishAloneAsync(Publication publication, CancellationToken deadline)
     {
         var message = publication.Message;
+        await publication.KeepOrderAsync(channel: null, deadline).ConfigureAwait(false);
         await _soloTurn.WaitAsync(deadline).ConfigureAwait(false);
         try
         {
-            if (!publication.HasLeft && IsSafeToShare(message))
+            if (!publication.HasLeft && IsSafeToShare(publication))
             {
                 return false;
             }

@@ -55,6 +55,9 @@ internal sealed class BrokerSession
     /// <summary>Null unless the broker has blocked the connection. Completes when that changes or the session ends.</summary>
     public Task? Unblocked => _unblocked?.Task;
 
+    /// <summary>The client can let a frame slip onto a channel that the broker has just closed, which the broker answers by closing the connection.</summary>
+    public bool LostToClosedChannel => _connection.CloseReason?.ReplyCode == Constants.ChannelError;
+
     public uint FrameMax => _connection.FrameMax;
 
     /// <summary>Closes a channel without letting a silent broker hold up the caller.</summary>
