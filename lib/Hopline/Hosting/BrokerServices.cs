@@ -13,7 +13,7 @@ internal static class BrokerServices
         Add(parts => parts.Get<BrokerSetup>().Options);
         Add(parts => new BrokerConnector(parts.Options.Connection, parts.Options.AppName));
         Add(parts => new BrokerStatus(parts.Get<BrokerConnector>().Address, parts.Log("Hopline.Connection")));
-        Add(parts => new KnownTopology(broker.Topology, parts.Options, parts.Log("Hopline.Topology")));
+        Add(parts => new KnownTopology(broker.Topology, parts.Options, parts.Time, parts.Log("Hopline.Topology")));
         Add(parts => new BrokerLinks(Link(parts, "publishing", consuming: false), Link(parts, "consuming", consuming: true)));
         Add(parts => new BrokerTopology(parts.Get<KnownTopology>(), parts.Links, parts.Status, parts.Options));
         Add<IMessageSender>(parts => new BrokerSender(parts.Links.Publishing, parts.Status, parts.Get<KnownTopology>(), parts.Options, parts.Get<BrokerConnector>().UserName));
@@ -35,7 +35,7 @@ internal static class BrokerServices
     private static BrokerLink Link(Parts parts, string purpose, bool consuming)
     {
         var topology = parts.Get<KnownTopology>();
-        return new(purpose, parts.Get<BrokerConnector>(), parts.Options.Connection, parts.Status, session => topology.DeclareAllAsync(session, consuming), parts.Time);
+        return new(purpose, parts.Get<BrokerConnector>(), parts.Options.Connection, parts.Status, session => topology.RestoreAsync(session, consuming), parts.Time);
     }
 
     private sealed record Parts(HoplineBuilder Broker, IServiceProvider App)

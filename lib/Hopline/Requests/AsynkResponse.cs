@@ -9,9 +9,12 @@ namespace Hopline;
 public sealed record AsynkResponse<TBody>(
     [property: JsonPropertyName("status")] string Status,
     [property: JsonPropertyName("body")] TBody? Body,
-    [property: JsonPropertyName("error_message")] string? ErrorMessage)
+    [property: JsonPropertyName("error_message")] string? ErrorMessage) : IAsynkResponse
 {
     /// <summary>Whether the status is <c>ok</c>.</summary>
     [JsonIgnore]
     public bool IsOk => Status == "ok";
 }
+
+/// <summary>An <see cref="AsynkResponse{TBody}"/> of any body.</summary>
+internal interface IAsynkResponse;

@@ -11,6 +11,7 @@ public interface IRequestClient
     /// <exception cref="RequestFailedException">The handler threw, or rejected the request.</exception>
     /// <exception cref="PublishFailedException">The request was not delivered; <see cref="PublishFailure.Unroutable"/> means that there is no responder.</exception>
     /// <exception cref="BrokerConnectionException">The connection on which the reply would come is down.</exception>
+    /// <exception cref="MessageDecodeException">The reply is not a <typeparamref name="TReply"/>.</exception>
     Task<TReply> RequestAsync<TReply>(OutgoingMessage request, CancellationToken cancellationToken = default);
 
     /// <summary>Yields replies as they come, until the caller stops reading or the timeout ends the sequence. Fails as <see cref="RequestAsync"/> does.</summary>

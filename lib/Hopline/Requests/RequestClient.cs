@@ -1,5 +1,6 @@
 using System.Runtime.CompilerServices;
 using System.Threading.Channels;
+using RabbitMQ.Client.Exceptions;
 
 namespace Hopline;
 
@@ -15,8 +16,7 @@ internal sealed class RequestClient(IMessagePublisher publisher, BrokerLink link
             return reply;
         }
 
-        throw new TimeoutException(
-            $"No reply to '{SafeText.Line(request.RoutingKey)}' came within {TimeoutOf(request).TotalSeconds:0.###} s. {status.Problem ?? "Check that its responder is running."}");
+        throw NoReply(request);
     }
 
     public async IAsyncEnumerable<TReply> RequestManyAsync<TReply>(OutgoingMessage request, [EnumeratorCancellation] CancellationToken cancellationToken = default)
@@ -33,7 +33,13 @@ internal sealed class RequestClient(IMessagePublisher publisher, BrokerLink link
         try
         {
             request = request with { ReplyTo = queue.Name, CorrelationId = id, Expiration = timeout, Headers = headers };
-            await UntilDeadlineAsync(publisher.PublishAsync(request, deadline.Token), cancellationToken).ConfigureAwait(false);
+            var confirmed = await EndsInTimeAsync(publisher.PublishAsync(request, deadline.Token), cancellationToken).ConfigureAwait(false);
+            if (!confirmed && !replies.TryPeek(out _))
+            {
+                // An empty sequence would say that nobody cared to answer, when the request may never have arrived.
+                throw NoReply(request);
+            }
+
             while (await NextAsync(replies, deadline.Token, cancellationToken).ConfigureAwait(false) is { } reply)
             {
                 yield return Replies.Read<TReply>(reply);
@@ -45,15 +51,17 @@ internal sealed class RequestClient(IMessagePublisher publisher, BrokerLink link
         }
     }
 
-    private static async Task UntilDeadlineAsync(Task publish, CancellationToken caller)
+    private static async Task<bool> EndsInTimeAsync(Task publish, CancellationToken caller)
     {
         try
         {
             await publish.ConfigureAwait(false);
+            return true;
         }
         catch (OperationCanceledException)
         {
             caller.ThrowIfCancellationRequested();
+            return false;
         }
     }
 
@@ -72,6 +80,9 @@ internal sealed class RequestClient(IMessagePublisher publisher, BrokerLink link
         }
     }
 
+    private TimeoutException NoReply(OutgoingMessage request) => new(
+        $"No reply to '{SafeText.Line(request.RoutingKey)}' came within {TimeoutOf(request).TotalSeconds:0.###} s. {status.Problem ?? "Check that its responder is running."}");
+
     private TimeSpan TimeoutOf(OutgoingMessage request) => request.Expiration is not { } own ? options.RequestTimeout
         : HoplineOptions.IsUsableWait(own) ? own
         : throw new ArgumentException($"A request's Expiration is its timeout, and must be between 1 millisecond and 1 day, not {own}.", nameof(request));
@@ -88,6 +99,10 @@ internal sealed class RequestClient(IMessagePublisher publisher, BrokerLink link
             }
 
             return await opening.WaitAsync(deadline).ConfigureAwait(false);
+        }
+        catch (OperationInterruptedException refusal)
+        {
+            throw Declarations.Explain(refusal, "The reply queue (amq.gen-…)", clashFix: "");
         }
         catch (OperationCanceledException error)
         {

@@ -16,6 +16,8 @@ public sealed record BindingDefinition : TopologyDefinition
 
     internal string Key { get; }
 
+    internal override string? QueueName => IsToExchange ? null : Destination;
+
     internal override string Title =>
         $"The binding '{SafeText.Line(Key)}' from exchange '{SafeText.Line(Source)}' to {(IsToExchange ? "exchange" : "queue")} '{SafeText.Line(Destination)}'";
 
@@ -26,7 +28,8 @@ public sealed record BindingDefinition : TopologyDefinition
     public static BindingDefinition ToExchange(string source, string destination, string key = "") => new(source, destination, toExchange: true, key);
 
     // Bindings that differ only in arguments are different bindings, which is how headers exchanges work.
-    internal override bool IsSameAs(TopologyDefinition other) => base.IsSameAs(other) && Arguments.Count == other.Arguments.Count
+    internal override bool IsSameAs(TopologyDefinition other) => other is BindingDefinition binding
+        && (binding.Source, binding.Destination, binding.IsToExchange, binding.Key) == (Source, Destination, IsToExchange, Key) && Arguments.Count == other.Arguments.Count
         && Arguments.All(pair => other.Arguments.TryGetValue(pair.Key, out var value) && StructuralComparisons.StructuralEqualityComparer.Equals(pair.Value, value));
 
     private protected override IEnumerable<string> Mistakes()

@@ -21,49 +21,43 @@ public sealed class BrokerTopology
     public async Task DeclareAsync(TopologyDefinition definition, CancellationToken cancellationToken = default)
     {
         var session = await SessionAsync(definition, cancellationToken).ConfigureAwait(false);
-        await session.DeclareAsync(definition).ConfigureAwait(false);
-        _known.Remember(definition);
+        await _known.AddAsync(session, definition, cancellationToken).ConfigureAwait(false);
     }
 
     /// <summary>Removes a binding.</summary>
-    public async Task UnbindAsync(BindingDefinition binding, CancellationToken cancellationToken = default)
-    {
-        await ChangeAsync(binding, channel => binding.IsToExchange
+    public Task UnbindAsync(BindingDefinition binding, CancellationToken cancellationToken = default) => RemoveAsync(
+        binding,
+        channel => binding.IsToExchange
             ? channel.ExchangeUnbindAsync(binding.Destination, binding.Source, binding.Key, WireTable.From(binding.Arguments))
-            : channel.QueueUnbindAsync(binding.Destination, binding.Source, binding.Key, WireTable.From(binding.Arguments)), cancellationToken).ConfigureAwait(false);
-        _known.Forget(binding.IsSameAs);
-    }
+            : channel.QueueUnbindAsync(binding.Destination, binding.Source, binding.Key, WireTable.From(binding.Arguments)),
+        known => binding.IsSameAs(known),
+        cancellationToken);
 
     /// <summary>Drops the messages that wait in a queue, and returns how many there were.</summary>
     public async Task<long> PurgeQueueAsync(string queue, CancellationToken cancellationToken = default)
     {
         var purged = 0L;
-        await ChangeAsync(new QueueDefinition(queue), async channel => purged = await channel.QueuePurgeAsync(queue).ConfigureAwait(false), cancellationToken)
+        await RemoveAsync(new QueueDefinition(queue), async channel => purged = await channel.QueuePurgeAsync(queue).ConfigureAwait(false), _ => false, cancellationToken)
             .ConfigureAwait(false);
         return purged;
     }
 
     /// <summary>Deletes a queue with its messages and bindings.</summary>
-    public async Task DeleteQueueAsync(string queue, CancellationToken cancellationToken = default)
-    {
-        var gone = new QueueDefinition(queue);
-        await ChangeAsync(gone, channel => channel.QueueDeleteAsync(queue), cancellationToken).ConfigureAwait(false);
-        _known.Forget(known => gone.IsSameAs(known) || (known is BindingDefinition { IsToExchange: false } binding && binding.Destination == queue));
-    }
+    public Task DeleteQueueAsync(string queue, CancellationToken cancellationToken = default) =>
+        RemoveAsync(new QueueDefinition(queue), channel => channel.QueueDeleteAsync(queue), known => known.QueueName == queue, cancellationToken);
 
     /// <summary>Deletes an exchange with its bindings.</summary>
-    public async Task DeleteExchangeAsync(string exchange, CancellationToken cancellationToken = default)
-    {
-        var gone = new ExchangeDefinition(exchange, ExchangeKind.Topic);
-        await ChangeAsync(gone, channel => channel.ExchangeDeleteAsync(exchange), cancellationToken).ConfigureAwait(false);
-        _known.Forget(known => gone.IsSameAs(known)
-            || (known is BindingDefinition binding && (binding.Source == exchange || (binding.IsToExchange && binding.Destination == exchange))));
-    }
+    public Task DeleteExchangeAsync(string exchange, CancellationToken cancellationToken = default) => RemoveAsync(
+        new ExchangeDefinition(exchange, ExchangeKind.Topic),
+        channel => channel.ExchangeDeleteAsync(exchange),
+        known => (known as ExchangeDefinition)?.Name == exchange
+            || (known is BindingDefinition binding && (binding.Source == exchange || (binding.IsToExchange && binding.Destination == exchange))),
+        cancellationToken);
 
-    private async Task ChangeAsync(TopologyDefinition subject, Func<IChannel, Task> change, CancellationToken cancellationToken)
+    private async Task RemoveAsync(TopologyDefinition subject, Func<IChannel, Task> remove, Predicate<TopologyDefinition> gone, CancellationToken cancellationToken)
     {
         var session = await SessionAsync(subject, cancellationToken).ConfigureAwait(false);
-        await session.ChangeAsync(subject.Title, fix: "", change).ConfigureAwait(false);
+        await _known.RemoveAsync(() => session.ChangeAsync(subject.Title, fix: "", remove), gone, cancellationToken).ConfigureAwait(false);
     }
 
     private async Task<BrokerSession> SessionAsync(TopologyDefinition subject, CancellationToken cancellationToken)

@@ -38,8 +38,20 @@ internal static class Declarations
         }
         catch (OperationInterruptedException refusal)
         {
-            throw new TopologyException(Clash.From(refusal)?.Describe(title, fix) ?? $"{title} was refused by the broker: {refusal.Text()}.", refusal);
+            throw Explain(refusal, title, fix);
         }
+    }
+
+    public static TopologyException Explain(OperationInterruptedException refusal, string title, string clashFix)
+    {
+        var fix = refusal.Code() switch
+        {
+            Constants.NotFound => " Declare it first, or check its name.",
+            Constants.ResourceLocked => " Another connection has it to itself. Use another name, or wait until that one has closed.",
+            Constants.AccessRefused => " Check the user's permissions, and that no name of yours starts with 'amq.'.",
+            _ => "",
+        };
+        return new(Clash.From(refusal)?.Describe(title, clashFix) ?? $"{title} was refused by the broker: {refusal.Text().TrimEnd('.')}.{fix}", refusal);
     }
 
     private static async Task DeclareQueueAsync(IChannel channel, QueueDefinition queue)

@@ -29,5 +29,7 @@ public sealed record ExchangeDefinition(string Name, ExchangeKind Kind) : Topolo
 
     internal override string Title => $"Exchange '{SafeText.Line(Name)}'";
 
+    internal override bool IsSameAs(TopologyDefinition other) => other is ExchangeDefinition exchange && exchange.Name == Name;
+
     private protected override IEnumerable<string> Mistakes() => CheckNames(Name);
 }

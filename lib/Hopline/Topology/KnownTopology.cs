@@ -1,15 +1,22 @@
 using System.Collections.Concurrent;
 using System.Collections.Immutable;
+using System.Diagnostics.CodeAnalysis;
 using Microsoft.Extensions.Logging;
+using RabbitMQ.Client;
 using RabbitMQ.Client.Exceptions;
 
 namespace Hopline;
 
 /// <summary>What this process has declared, kept so that it can be declared again on each new connection.</summary>
-internal sealed partial class KnownTopology(IEnumerable<TopologyDefinition> initial, HoplineOptions options, ILogger log)
+[SuppressMessage("Design", "CA1001", Justification = "A SemaphoreSlim holds nothing to release unless its wait handle is used.")]
+internal sealed partial class KnownTopology(IReadOnlyList<TopologyDefinition> initial, HoplineOptions options, TimeProvider time, ILogger log)
 {
     private readonly ConcurrentDictionary<string, bool> _inspected = new();
-    private ImmutableList<TopologyDefinition> _definitions = [.. initial];
+    private readonly ConcurrentDictionary<TopologyDefinition, bool> _reported = new();
+
+    // One change at a time, or one connection could bring back what the other is deleting.
+    private readonly SemaphoreSlim _turn = new(1);
+    private volatile ImmutableList<TopologyDefinition> _definitions = [.. initial];
 
     public bool HasExclusiveQueues => _definitions.Any(definition => definition is QueueDefinition { Exclusive: true });
 
@@ -17,26 +24,36 @@ internal sealed partial class KnownTopology(IEnumerable<TopologyDefinition> init
 
     public ExchangeDefinition? Declared(string exchange) => _definitions.OfType<ExchangeDefinition>().FirstOrDefault(known => known.Name == exchange);
 
-    public void Remember(TopologyDefinition definition) =>
-        ImmutableInterlocked.Update(ref _definitions, all => all.RemoveAll(definition.IsSameAs).Add(definition));
+    public Task AddAsync(BrokerSession session, TopologyDefinition definition, CancellationToken cancellationToken) => InTurnAsync(
+        async () =>
+        {
+            await session.DeclareAsync(definition).ConfigureAwait(false);
+            _definitions = _definitions.RemoveAll(definition.IsSameAs).Add(definition);
+        },
+        cancellationToken);
 
-    public void Forget(Predicate<TopologyDefinition> gone) => ImmutableInterlocked.Update(ref _definitions, all => all.RemoveAll(gone));
+    public Task RemoveAsync(Func<Task> remove, Predicate<TopologyDefinition> gone, CancellationToken cancellationToken) => InTurnAsync(
+        async () =>
+        {
+            await remove().ConfigureAwait(false);
+            _definitions = _definitions.RemoveAll(gone);
+        },
+        cancellationToken);
+
+    /// <summary>Declares everything on a new connection, and keeps trying whatever had to be put off.</summary>
+    public async Task RestoreAsync(BrokerSession session, bool consuming) =>
+        _ = KeepTryingAsync(session, await DeclareAllAsync(session, consuming).ConfigureAwait(false));
 
     /// <param name="session">The connection to declare on.</param>
     /// <param name="consuming">Whether this is the consuming connection, which alone may touch exclusive queues.</param>
-    public async Task DeclareAllAsync(BrokerSession session, bool consuming)
+    /// <returns>What had to be put off.</returns>
+    public async Task<List<TopologyDefinition>> DeclareAllAsync(BrokerSession session, bool consuming)
     {
         var definitions = _definitions;
-        var skipped = definitions.OfType<QueueDefinition>().Where(queue => queue.Exclusive && !consuming).Select(queue => queue.Name).ToHashSet();
+        var skipped = definitions.Where(definition => definition is QueueDefinition { Exclusive: true } && !consuming).Select(queue => queue.QueueName).ToHashSet();
         await EnsureExchangeAsync(session, options.Exchange).ConfigureAwait(false);
-        foreach (var definition in definitions.OrderBy(definition => definition is BindingDefinition))
-        {
-            var queue = (definition as QueueDefinition)?.Name ?? (definition is BindingDefinition { IsToExchange: false } binding ? binding.Destination : null);
-            if (queue is null || !skipped.Contains(queue))
-            {
-                await session.DeclareAsync(definition).ConfigureAwait(false);
-            }
-        }
+        return await DeclareEachAsync(session, definitions.Where(definition => !skipped.Contains(definition.QueueName)).OrderBy(definition => definition is BindingDefinition))
+            .ConfigureAwait(false);
     }
 
     /// <summary>Declares the exchange as the app defined it. Without a definition, it takes what exists or creates a topic exchange.</summary>
@@ -70,6 +87,73 @@ internal sealed partial class KnownTopology(IEnumerable<TopologyDefinition> init
             LogNotDurable(log, name);
         }
     }
+
+    private async Task<List<TopologyDefinition>> DeclareEachAsync(BrokerSession session, IEnumerable<TopologyDefinition> definitions)
+    {
+        List<TopologyDefinition> putOff = [];
+        foreach (var definition in definitions)
+        {
+            try
+            {
+                await InTurnAsync(() => _definitions.Contains(definition) ? session.DeclareAsync(definition) : Task.CompletedTask, CancellationToken.None).ConfigureAwait(false);
+                _reported.TryRemove(definition, out _);
+            }
+            catch (TopologyException error) when (CanWait(definition, error))
+            {
+                putOff.Add(definition);
+                if (_reported.TryAdd(definition, true))
+                {
+                    LogPutOff(log, error.Message);
+                }
+            }
+        }
+
+        return putOff;
+    }
+
+    // A binding may name what a route or another app has yet to declare. And a refusal of something added at run time
+    // must not keep the connection down, since the app needs the connection to take it back.
+    private bool CanWait(TopologyDefinition definition, TopologyException error) => !initial.Contains(definition)
+        || (definition is BindingDefinition && error.InnerException is OperationInterruptedException refusal && refusal.Code() == Constants.NotFound);
+
+    private async Task KeepTryingAsync(BrokerSession session, List<TopologyDefinition> putOff)
+    {
+        try
+        {
+            while (putOff.Count > 0 && session.IsOpen)
+            {
+                await ((Task)session.Ended).WaitAsync(options.Connection.RecoveryInterval, time).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+                putOff = await DeclareEachAsync(session, putOff).ConfigureAwait(false);
+            }
+        }
+        catch (Exception error)
+        {
+            // The next connection starts over, and reports it.
+            session.Discard(error.Message);
+        }
+    }
+
+    // Cancelling ends only the wait: a change that has begun runs to its end, so that we know what the broker has.
+    private async Task InTurnAsync(Func<Task> change, CancellationToken cancellationToken)
+    {
+        await _turn.WaitAsync(cancellationToken).ConfigureAwait(false);
+        await RunAsync().WaitAsync(cancellationToken).ConfigureAwait(false);
+
+        async Task RunAsync()
+        {
+            try
+            {
+                await change().ConfigureAwait(false);
+            }
+            finally
+            {
+                _turn.Release();
+            }
+        }
+    }
+
+    [LoggerMessage(LogLevel.Warning, "{Problem} The app goes on without it, and keeps trying.")]
+    private static partial void LogPutOff(ILogger log, string problem);
 
     [LoggerMessage(LogLevel.Warning, "Exchange '{Exchange}' is not durable. A broker restart drops it and its bindings, and until each subscriber has reconnected, messages find no queue.")]
     private static partial void LogNotDurable(ILogger log, string exchange);

@@ -26,6 +26,10 @@ public sealed record QueueDefinition(string Name, QueueKind Kind = QueueKind.Quo
 
     internal override string Title => $"Queue '{SafeText.Line(Name)}'";
 
+    internal override string QueueName => Name;
+
+    internal override bool IsSameAs(TopologyDefinition other) => other is QueueDefinition queue && queue.Name == Name;
+
     internal Dictionary<string, object?> WireArguments()
     {
         var arguments = WireTable.From(Arguments);
@@ -38,7 +42,8 @@ public sealed record QueueDefinition(string Name, QueueKind Kind = QueueKind.Quo
             arguments.TryAdd(QueueArguments.DeliveryLimit, arguments.ContainsKey(QueueArguments.DeadLetterExchange) ? QueueArguments.DefaultDeliveryLimit : int.MaxValue);
         }
 
-        return arguments;
+        // Null leaves an argument out, so that a queue made without our defaults can be matched.
+        return arguments.Where(argument => argument.Value is not null).ToDictionary();
     }
 
     private protected override IEnumerable<string> Mistakes() => Kind == QueueKind.Quorum && (!Durable || Exclusive || AutoDelete)

@@ -13,8 +13,11 @@ public abstract record TopologyDefinition
     /// <summary>What this is, as an error message would start: <c>Queue 'orders'</c>.</summary>
     internal abstract string Title { get; }
 
+    /// <summary>The queue that this is or leads to, if any.</summary>
+    internal virtual string? QueueName => null;
+
     /// <summary>Whether both mean the same thing on the broker, whatever their flags.</summary>
-    internal virtual bool IsSameAs(TopologyDefinition other) => Title == other.Title;
+    internal abstract bool IsSameAs(TopologyDefinition other);
 
     internal IEnumerable<string> Validate()
     {
