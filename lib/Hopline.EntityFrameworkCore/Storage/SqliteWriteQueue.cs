@@ -1,4 +1,5 @@
 using System.Data.Common;
+using System.Diagnostics.CodeAnalysis;
 using Microsoft.EntityFrameworkCore.Diagnostics;
 
 namespace Hopline.EntityFrameworkCore;
@@ -7,8 +8,10 @@ namespace Hopline.EntityFrameworkCore;
 /// Lets this process's transactions take turns at SQLite's one write lock. Left alone, each loser sleeps on its thread for 150 ms
 /// and then races again. The queue only saves time: the lock itself keeps the data right, also between processes.
 /// </summary>
-internal sealed class SqliteWriteQueue : IDbTransactionInterceptor, IDbConnectionInterceptor, IDisposable
+[SuppressMessage("Design", "CA1001", Justification = "The semaphore holds no handle, and a commit during shutdown must still be able to release it.")]
+internal sealed class SqliteWriteQueue : IDbTransactionInterceptor, IDbConnectionInterceptor
 {
+    // The holder may have been disposed of on a connection that its owner keeps open, which no hook reports.
     private static readonly TimeSpan CheckHolderEvery = TimeSpan.FromMilliseconds(200);
     private static readonly Lock Opening = new();
 
@@ -23,7 +26,7 @@ internal sealed class SqliteWriteQueue : IDbTransactionInterceptor, IDbConnectio
             return result;
         }
 
-        WaitForTurnAsync(eventData, CancellationToken.None).GetAwaiter().GetResult();
+        WaitForTurn(eventData);
         return Begin(connection, eventData);
     }
 
@@ -74,32 +77,44 @@ internal sealed class SqliteWriteQueue : IDbTransactionInterceptor, IDbConnectio
         DbConnection connection, ConnectionEventData eventData, InterceptionResult result, CancellationToken cancellationToken) =>
         new(ConnectionOpening(connection, eventData, result));
 
-    public void Dispose() => _turn.Dispose();
-
     private static bool IsSqlite(DbContextEventData eventData) => eventData.Context?.Kind() == DatabaseKind.Sqlite;
 
-    private async Task WaitForTurnAsync(TransactionStartingEventData eventData, CancellationToken cancellationToken)
+    private static TimeSpan Patience(DbContextEventData eventData)
     {
-        if (_turn.Wait(0, cancellationToken))
-        {
-            return;
-        }
+        using var command = eventData.Context!.Command("");
+        return command.CommandTimeout == 0 ? Timeout.InfiniteTimeSpan : TimeSpan.FromSeconds(command.CommandTimeout);
+    }
 
-        using var probe = eventData.Context!.Command("");
-        var limit = probe.CommandTimeout == 0 ? Timeout.InfiniteTimeSpan : TimeSpan.FromSeconds(probe.CommandTimeout);
-        var turn = _turn.WaitAsync(limit, cancellationToken);
+    private static TimeoutException GaveUp(DbContextEventData eventData) => new(
+        $"{eventData.Context!.GetType().Name} waited {Patience(eventData).TotalSeconds:0} s for SQLite's write lock, which other transactions of this process held. "
+        + "Keep transactions short, and don't save through a second context while one is open.");
+
+    // Not by blocking on the asynchronous wait, which needs a free pool thread to pass on each turn.
+    private void WaitForTurn(DbContextEventData eventData)
+    {
+        for (var waited = CheckHolderEvery; !_turn.Wait(CheckHolderEvery); waited += CheckHolderEvery)
+        {
+            PassTurnIfEnded();
+            if (Patience(eventData) is var limit && limit != Timeout.InfiniteTimeSpan && waited >= limit)
+            {
+                throw GaveUp(eventData);
+            }
+        }
+    }
+
+    private async Task WaitForTurnAsync(DbContextEventData eventData, CancellationToken cancellationToken)
+    {
+        // One wait throughout, which keeps its place in the queue.
+        var turn = _turn.WaitAsync(Patience(eventData), cancellationToken);
         while (!turn.IsCompleted)
         {
-            // The holder may have been disposed of on a connection that its owner keeps open.
             await ((Task)turn).WaitAsync(CheckHolderEvery, CancellationToken.None).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
             PassTurnIfEnded();
         }
 
-        if (!await turn.ConfigureAwait(false))
+        if (!await turn)
         {
-            throw new TimeoutException(
-                $"{eventData.Context!.GetType().Name} waited {limit.TotalSeconds:0} s for SQLite's write lock, which other transactions of this process held. "
-                + "Keep transactions short, and don't save through a second context while one is open.");
+            throw GaveUp(eventData);
         }
     }
 

@@ -45,8 +45,10 @@ public sealed class SqliteWriteQueueTests
         await (await db.Database.BeginTransactionAsync()).DisposeAsync();
 
         await shop.CreateProductAsync();
+        db.Database.BeginTransaction().Dispose();
+        shop.Db().Add(new Product()).Context.SaveChanges();
 
-        Assert.Single(db.Products);
+        Assert.Equal(2, db.Products.Count());
     }
 
     [Fact]
@@ -61,6 +63,7 @@ public sealed class SqliteWriteQueueTests
             await cancellation.CancelAsync();
             await Assert.ThrowsAnyAsync<OperationCanceledException>(() => cancelled);
             Assert.Contains("write lock", (await Assert.ThrowsAsync<TimeoutException>(() => shop.CreateProductAsync())).Message);
+            Assert.Throws<TimeoutException>(() => shop.Db().Database.BeginTransaction());
         }
 
         await using (var otherProcess = store.Plain())
