@@ -8,14 +8,14 @@ namespace Hopline.EntityFrameworkCore;
 internal sealed class Change(EntityEntry entry, PublishedType published)
 {
     private readonly PropertyEntry _version = entry.Property(PublishedType.VersionProperty);
-    private readonly EntityState _state = entry.State;
+    private readonly EntityState _state = entry.State == EntityState.Unchanged ? EntityState.Modified : entry.State;
 
     // From the stored version, never the current one, so that no number of failed saves raises it twice.
     private long StoredVersion => _state == EntityState.Added ? 0 : (long)_version.OriginalValue!;
 
     public object Entity => entry.Entity;
 
-    public bool IsDeletion => _state == EntityState.Deleted;
+    public EntityState State => _state;
 
     public void RaiseVersion() => _version.CurrentValue = StoredVersion + 1;
 

@@ -9,7 +9,7 @@ internal sealed class ChangeEventInterceptor(RowFactory rows, OutboxSignals sign
     {
         var context = eventData.Context!;
         var model = PublishedModel.Of(context);
-        var events = new PendingEvents(context, model.Table, signals);
+        var events = new PendingEvents(context, model, signals);
         if (model.Types.Count > 0 && !result.HasResult)
         {
             events.Derive(ChangeFinder.Find(context, model), rows);

@@ -10,15 +10,9 @@ internal static class ChangeFinder
 {
     public static List<Change> Find(DbContext context, PublishedModel model)
     {
-        var tracker = context.ChangeTracker;
-        if (tracker.CascadeDeleteTiming == CascadeTiming.OnSaveChanges || tracker.DeleteOrphansTiming == CascadeTiming.OnSaveChanges)
-        {
-            tracker.CascadeChanges();
-        }
-
         var changes = new List<Change>();
         var seen = new HashSet<object>(ReferenceEqualityComparer.Instance);
-        foreach (var changed in tracker.Entries().Where(entry => entry.State != EntityState.Unchanged).ToList())
+        foreach (var changed in ChangedEntries(context.ChangeTracker))
         {
             if (Root(changed) is { } entry && model.Types.TryGetValue(entry.Metadata, out var published)
                 && (entry != changed || ChangesMoreThanVersion(entry)) && seen.Add(entry.Entity))
@@ -28,7 +22,23 @@ internal static class ChangeFinder
         }
 
         // One save can delete a key and create it again.
-        return changes.Count > 1 ? [.. changes.OrderByDescending(change => change.IsDeletion)] : changes;
+        return changes.Count > 1 ? [.. changes.OrderByDescending(change => change.State == EntityState.Deleted)] : changes;
+    }
+
+    // EF finishes cascading only after the interceptors have run.
+    private static List<EntityEntry> ChangedEntries(ChangeTracker tracker)
+    {
+        List<EntityEntry> Changed() => [.. tracker.Entries().Where(entry => entry.State != EntityState.Unchanged)];
+
+        var changed = Changed();
+        if (tracker.CascadeDeleteTiming == CascadeTiming.Never || tracker.DeleteOrphansTiming == CascadeTiming.Never
+            || (tracker.DeleteOrphansTiming == CascadeTiming.Immediate && !changed.Exists(entry => entry.State == EntityState.Deleted)))
+        {
+            return changed;
+        }
+
+        tracker.CascadeChanges();
+        return Changed();
     }
 
     // A failed save leaves the version marked as modified, even if the caller has since taken the change back.

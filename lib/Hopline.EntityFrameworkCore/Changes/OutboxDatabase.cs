@@ -54,7 +54,7 @@ internal sealed class OutboxDatabase(DatabaseDependencies dependencies, Relation
         {
             var context = database.RelationalDependencies.Connection.Context;
             (_database, _facade, _behavior) = (database, context.Database, context.Database.AutoTransactionBehavior);
-            database.Events?.BeginAttempt();
+            database.Events?.BeginAttempt(entries);
 
             var writesRows = database.Events is { IsEmpty: false } || entries.Any(entry => entry.EntityType.ClrType == typeof(OutboxRow));
             database._wroteRows |= writesRows;

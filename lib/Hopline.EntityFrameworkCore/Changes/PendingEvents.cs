@@ -8,7 +8,7 @@ using Microsoft.EntityFrameworkCore.Update;
 namespace Hopline.EntityFrameworkCore;
 
 /// <summary>The events of one save, as that save's last batch of commands. They never enter the change tracker, so a failed save leaves none behind.</summary>
-internal sealed class PendingEvents(DbContext context, string table, OutboxSignals signals) : ModificationCommandBatch
+internal sealed class PendingEvents(DbContext context, PublishedModel model, OutboxSignals signals) : ModificationCommandBatch
 {
     // SQLite looks parameters up by name one by one, so long statements get slow.
     private const int RowsPerStatement = 32;
@@ -42,8 +42,9 @@ internal sealed class PendingEvents(DbContext context, string table, OutboxSigna
     }
 
     /// <summary>A retrying execution strategy makes several attempts at one save.</summary>
-    public void BeginAttempt()
+    public void BeginAttempt(IList<IUpdateEntry> entries)
     {
+        CheckCovered(entries);
         _dropped.Clear();
         _events.ForEach(pending => pending.Change.RaiseVersion());
     }
@@ -89,14 +90,28 @@ internal sealed class PendingEvents(DbContext context, string table, OutboxSigna
         }
     }
 
-    private DbUpdateException NotStored(DbException error) => new($"The save failed because its events could not be written to {table}: {error.Message}", error);
+    // Such as a soft delete, which would otherwise be published as a deletion.
+    private void CheckCovered(IList<IUpdateEntry> entries)
+    {
+        var derived = _events.ToDictionary(pending => pending.Change.Entity, pending => pending.Change.State, ReferenceEqualityComparer.Instance);
+        if (entries.FirstOrDefault(entry => model.Types.ContainsKey(entry.EntityType)
+            && derived.GetValueOrDefault(entry.ToEntityEntry().Entity) != entry.EntityState) is { } missed)
+        {
+            FailAttempt();
+            throw new InvalidOperationException(
+                $"A {missed.EntityType.DisplayName()} became {missed.EntityState} after this save's events were made, so nothing was saved. "
+                + "Add the interceptor that changes it in AddDbContext, not in OnConfiguring, and call AddOutbox after that.");
+        }
+    }
+
+    private DbUpdateException NotStored(DbException error) => new($"The save failed because its events could not be written to {model.Table}: {error.Message}", error);
 
     private IEnumerable<OutboxRow[]> Chunks() =>
         _events.Where(pending => !_dropped.Contains(pending.Change.Entity)).Select(pending => pending.Row).Chunk(RowsPerStatement);
 
     private DbCommand Insert(OutboxRow[] rows)
     {
-        var text = new StringBuilder($"INSERT INTO {table} (message_id, routing_key, entity_key, properties, body, created_at, queued_at, state, failures) VALUES ");
+        var text = new StringBuilder($"INSERT INTO {model.Table} (message_id, routing_key, entity_key, properties, body, created_at, queued_at, state, failures) VALUES ");
         var insert = context.Command("");
         foreach (var (i, row) in rows.Index())
         {

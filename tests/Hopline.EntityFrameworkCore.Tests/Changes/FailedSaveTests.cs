@@ -224,6 +224,35 @@ public sealed class FailedSaveTests
         Assert.Contains("Save the related entity first", error.Message);
     }
 
+    [Fact]
+    public async Task A_soft_delete_publishes_an_update_or_is_refused_if_it_comes_too_late_for_that()
+    {
+        await using var store = await Store.CreateAsync(Engine.Sqlite);
+        await using var inTime = new Shop(store, new() { Context = options => options.AddInterceptors(new SoftDelete()) });
+        await using var late = new Shop(store, new() { Hopline = hopline => hopline.Services.ConfigureDbContext<ShopDb>(options => options.AddInterceptors(new SoftDelete())) });
+        await inTime.CreateProductAsync();
+
+        await inTime.SaveAsync(db => db.Remove(db.Products.Single()));
+        var error = await Assert.ThrowsAsync<InvalidOperationException>(() => late.SaveAsync(db => db.Remove(db.Products.Single())));
+
+        Assert.Contains("call AddOutbox after", error.Message);
+        Assert.Equal(["product.created 1", "product.updated 2"], await store.EventsAsync());
+    }
+
+    private sealed class SoftDelete : SaveChangesInterceptor
+    {
+        public override ValueTask<InterceptionResult<int>> SavingChangesAsync(
+            DbContextEventData eventData, InterceptionResult<int> result, CancellationToken cancellationToken = default)
+        {
+            foreach (var entry in eventData.Context!.ChangeTracker.Entries().Where(entry => entry.State == EntityState.Deleted))
+            {
+                entry.State = EntityState.Modified;
+            }
+
+            return new(result);
+        }
+    }
+
     private sealed class IgnoreConflicts : SaveChangesInterceptor
     {
         public override InterceptionResult ThrowingConcurrencyException(ConcurrencyExceptionEventData eventData, InterceptionResult result) =>
