@@ -1,0 +1,18 @@
+using System.Collections.Concurrent;
+
+namespace Examples;
+
+// Prints under one app's label, and counts the different lines so that a demo knows when it is done.
+internal sealed class Output(string label)
+{
+    private readonly ConcurrentDictionary<string, bool> _lines = new();
+
+    public int Count => _lines.Count;
+
+    public void Print(string line)
+    {
+        // The text comes from messages, and must not be able to steer the terminal.
+        Console.WriteLine($"[{label}] {string.Concat(line.Select(character => char.IsControl(character) ? ' ' : character))}");
+        _lines[line] = true;
+    }
+}
