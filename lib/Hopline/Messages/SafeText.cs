@@ -8,10 +8,10 @@ internal static class SafeText
 {
     private const int MaxLineLength = 500;
 
-    /// <summary>One line of bounded length, with control characters written as escapes so that they can't forge another.</summary>
-    public static string Line(string? text)
+    /// <summary>One line of bounded length, with control characters, separators and direction overrides written as escapes so that they can't forge or disguise one.</summary>
+    public static string Line(string? text, int maxLength = MaxLineLength)
     {
-        text = Cut(text ?? "", MaxLineLength);
+        text = Cut(text ?? "", maxLength);
         if (!text.AsSpan().ContainsAnyExceptInRange(' ', '~'))
         {
             return text;
@@ -20,7 +20,7 @@ internal static class SafeText
         var line = new StringBuilder();
         foreach (var character in text)
         {
-            _ = char.IsControl(character) || character is '\u2028' or '\u2029'
+            _ = char.IsControl(character) || character is (>= '\u2028' and <= '\u202e') or (>= '\u2066' and <= '\u2069')
                 ? line.Append(CultureInfo.InvariantCulture, $"\\u{(int)character:x4}")
                 : line.Append(character);
         }
