@@ -13,13 +13,14 @@ public static class PublishingExtensions
     /// <param name="entity">The entity type. Its derived types publish too.</param>
     /// <param name="toMessage">Makes the body: a Protobuf message, or anything else as JSON. It sees the event's version.</param>
     /// <param name="resource">The routing key without its last word. The default is the class name in snake_case.</param>
-    public static EntityTypeBuilder<TEntity> PublishesChanges<TEntity>(
-        this EntityTypeBuilder<TEntity> entity, Func<TEntity, object> toMessage, string? resource = null)
+    public static EntityTypeBuilder<TEntity> PublishesChanges<TEntity, TMessage>(
+        this EntityTypeBuilder<TEntity> entity, Func<TEntity, TMessage> toMessage, string? resource = null)
         where TEntity : class
+        where TMessage : notnull
     {
         ArgumentNullException.ThrowIfNull(toMessage);
         entity.Property<long>(PublishedType.VersionProperty).IsConcurrencyToken();
-        PublishedModel.Declare(entity.Metadata, new PublishedType(resource ?? Names.SnakeCase(typeof(TEntity).Name), changed => toMessage((TEntity)changed)));
+        PublishedModel.Declare(entity.Metadata, new PublishedType(resource ?? Names.SnakeCase(typeof(TEntity).Name), typeof(TMessage), changed => toMessage((TEntity)changed)));
         return entity;
     }
 

@@ -29,6 +29,7 @@ public static class HoplineBuilderExtensions
         services.AddSingleton(provider => new Outbox<TContext>(hopline, provider, Bind(hopline, "Outbox", configure, options => options.Validate())));
         services.ConfigureDbContext<TContext>((provider, options) => Of(provider).Attach(options));
         services.AddSingleton(provider => Of(provider).Monitor);
+        hopline.PublishedEvents.Add(provider => Of(provider).PublishedEvents());
         services.AddSingleton<IHostedService>(provider => Of(provider).CreateRelay());
         services.AddSingleton<IHostedService>(provider => Of(provider).CreatePruner());
 

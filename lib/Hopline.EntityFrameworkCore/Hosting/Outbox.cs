@@ -45,6 +45,8 @@ internal sealed class Outbox<TContext>
         return new OutboxRelay(_contexts, term, broker, _signals, _options, _time, log);
     }
 
+    public IEnumerable<PublishedEvent> PublishedEvents() => _contexts.Inspect(PublishedModel.Of).Types.Values.SelectMany(type => type.Events).Distinct();
+
     public Pruner CreatePruner() =>
         new(_contexts, _options.Retention, _contexts.Inspect(OutboxRow.PruneStatement), _time, _services.GetRequiredService<ILogger<Pruner>>());
 

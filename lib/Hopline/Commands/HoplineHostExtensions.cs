@@ -1,4 +1,4 @@
-using Microsoft.Extensions.DependencyInjection;
+using System.CommandLine;
 using Microsoft.Extensions.Hosting;
 
 namespace Hopline;
@@ -6,23 +6,24 @@ namespace Hopline;
 /// <summary>Runs an application that is built on Hopline.</summary>
 public static class HoplineHostExtensions
 {
-    /// <summary>Runs the host until it is told to stop.</summary>
-    /// <returns>The exit code: 0, 1 when the broker was lost with recovery off, or 2 for mistakes in settings or routes.</returns>
-    public static async Task<int> RunHoplineAsync(this IHost host, string[] args)
+    /// <summary>
+    /// Runs the command that <paramref name="args"/> names (<c>routes</c>, <c>queues</c>, <c>dead</c> or one of the app's own), or with no
+    /// command, the host until it is told to stop. A command never starts the host. Either way the host is disposed at the end.
+    /// </summary>
+    /// <param name="host">The built host.</param>
+    /// <param name="args">The program's arguments, which may also hold settings for the host.</param>
+    /// <param name="commands">The app's own commands. They can publish and send requests; when the broker is down those fail at once.</param>
+    /// <returns>
+    /// The exit code: 0 for success, 1 for a failure, 2 for a mistake in arguments, settings or routes, 3 when a command can't reach the broker,
+    /// 4 when no dead letter has a given id, 5 when a purge was not confirmed, and 130 when a command was interrupted.
+    /// </returns>
+    public static async Task<int> RunHoplineAsync(this IHost host, string[] args, params IEnumerable<Command> commands)
     {
-        var service = host.Services.GetRequiredService<HoplineService>();
-        try
-        {
-            service.Check();
-            host.Services.GetRequiredService<HealthPort>().Open();
-        }
-        catch (HoplineConfigurationException error)
-        {
-            await Console.Error.WriteLineAsync(error.Message);
-            return 2;
-        }
+        ArgumentNullException.ThrowIfNull(host);
+        ArgumentNullException.ThrowIfNull(args);
 
-        await host.RunAsync();
-        return service.GaveUp ? 1 : 0;
+        // A service that is only asynchronously disposable would make a synchronous Dispose throw.
+        await using var disposal = host as IAsyncDisposable;
+        return await new AppRunner(host, Terminal.OfConsole(), commands).RunAsync(args, CancellationToken.None);
     }
 }

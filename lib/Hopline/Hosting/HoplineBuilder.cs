@@ -30,6 +30,9 @@ public sealed class HoplineBuilder
 
     internal List<TopologyDefinition> Topology { get; } = [];
 
+    /// <summary>Where a package says what it publishes, for the AsyncAPI document.</summary>
+    internal List<Func<IServiceProvider, IEnumerable<PublishedEvent>>> PublishedEvents { get; } = [];
+
     /// <summary>Adds routes from queues to handlers. Mistakes in them stop start-up, all in one message.</summary>
     public HoplineBuilder DrawRoutes(Action<RouteSet> routes) => With(() => routes(Routing.Routes));
 

@@ -1,0 +1,22 @@
+using System.Text.Json.Nodes;
+using System.Text.RegularExpressions;
+
+namespace Hopline;
+
+/// <summary>Names for the parts of an AsyncAPI document, and references to them.</summary>
+internal static partial class Keys
+{
+    /// <summary>Adds a value under a new key, which is as near to <paramref name="name"/> as AsyncAPI allows, and returns the key.</summary>
+    public static string Put(this JsonObject map, string name, JsonNode value)
+    {
+        var stem = Forbidden().Replace(name.Replace("*", "any", StringComparison.Ordinal).Replace("#", "all", StringComparison.Ordinal), "_");
+        var key = Enumerable.Range(1, map.Count + 1).Select(n => n == 1 && stem.Length > 0 ? stem : $"{stem}_{n}").First(free => !map.ContainsKey(free));
+        map[key] = value;
+        return key;
+    }
+
+    public static JsonObject Ref(string path) => new() { ["$ref"] = path };
+
+    [GeneratedRegex("[^A-Za-z0-9._-]")]
+    private static partial Regex Forbidden();
+}

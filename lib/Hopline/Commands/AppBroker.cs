@@ -1,0 +1,25 @@
+namespace Hopline;
+
+/// <summary>One of the app's brokers, as a command sees it. It connects on first use, and declares nothing.</summary>
+internal sealed class AppBroker(HoplineBuilder builder, IServiceProvider services) : IAsyncDisposable
+{
+    private BrokerSession? _session;
+
+    public string Name => builder.Name ?? "default";
+
+    public BrokerSetup Setup => Resolve<BrokerSetup>();
+
+    public IReadOnlyList<Route> Routes => Setup.Routes.Routes;
+
+    public T Resolve<T>()
+        where T : notnull => builder.Resolve<T>(services);
+
+    public BrokerApi Describe() => new(
+        Name, Setup.Options, Routes, builder.Routing.Routes.Events, [.. builder.PublishedEvents.SelectMany(events => events(services))], [.. builder.Topology.OfType<ExchangeDefinition>()]);
+
+    /// <exception cref="BrokerConnectionException">No host lets us in. Each is tried once.</exception>
+    public async Task<BrokerSession> SessionAsync(CancellationToken cancellationToken) =>
+        _session ??= new(await Resolve<BrokerConnector>().OpenAsync("command", cancellationToken), Setup.Options.Connection.OperationTimeout);
+
+    public async ValueTask DisposeAsync() => await (_session?.CloseAsync() ?? Task.CompletedTask);
+}

@@ -1,0 +1,107 @@
+using System.CommandLine;
+using System.CommandLine.Help;
+using System.CommandLine.Invocation;
+using Microsoft.Extensions.Configuration;
+using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.Hosting;
+using Microsoft.Extensions.Logging;
+using Microsoft.Extensions.Logging.Console;
+using Microsoft.Extensions.Options;
+using RabbitMQ.Client.Exceptions;
+
+namespace Hopline;
+
+/// <summary>Chooses between the daemon and a command, and turns the failures that users can mend into a message and an exit code.</summary>
+internal sealed class AppRunner(IHost host, Terminal terminal, IEnumerable<Command> appCommands)
+{
+    // After Ctrl+C, time for a command to settle what it has in flight.
+    private static readonly TimeSpan Grace = TimeSpan.FromSeconds(10);
+
+    private IServiceProvider Services => host.Services;
+
+    public async Task<int> RunAsync(string[] args, CancellationToken cancellationToken)
+    {
+        var root = new RootCommand("With no command, runs the app. Settings such as --Hopline:AppName=audit can be given with any command.")
+        {
+            new RoutesCommand(Services, terminal),
+            new QueuesCommand(Services, terminal),
+            new Command("dead", "Look at dead letters, replay them or purge them.")
+            {
+                new DeadListCommand(Services, terminal), new DeadShowCommand(Services, terminal), new DeadReplayCommand(Services, terminal), new DeadPurgeCommand(Services, terminal),
+            },
+        };
+        foreach (var command in appCommands)
+        {
+            root.Add(command);
+        }
+
+        var arguments = new Arguments(args, root);
+        try
+        {
+            return await (arguments.HasCommand ? RunCommandAsync(root, arguments, cancellationToken) : RunDaemonAsync(cancellationToken));
+        }
+        catch (HoplineConfigurationException error)
+        {
+            await terminal.Error.WriteLineAsync(error.Message);
+            return ExitCode.Mistake;
+        }
+        catch (Exception error) when (arguments.HasCommand && Explain(error) is var (code, message))
+        {
+            terminal.Tell(message);
+            return code;
+        }
+    }
+
+    private static (int Code, string Message)? Explain(Exception error) => error switch
+    {
+        CommandException failure => (failure.ExitCode, failure.Message),
+        BrokerConnectionException or PublishFailedException { Reason: PublishFailure.NotSent } => (ExitCode.NoBroker, error.Message),
+        PublishFailedException or BatchPublishException or RequestFailedException or MessageDecodeException or TopologyException or TimeoutException => (ExitCode.Failed, error.Message),
+        OperationInterruptedException refusal => (ExitCode.Failed, $"The broker refused: {refusal.Text()}."),
+        OperationCanceledException { InnerException: not TimeoutException } => (ExitCode.Interrupted, "Interrupted."),
+        _ => null,
+    };
+
+    private async Task<int> RunDaemonAsync(CancellationToken cancellationToken)
+    {
+        // The host would find these mistakes too, but would bury them in a stack trace.
+        var service = Services.GetRequiredService<HoplineService>();
+        service.Check();
+        Services.GetRequiredService<HealthPort>().Open();
+
+        await host.RunAsync(cancellationToken);
+        return service.GaveUp ? ExitCode.Failed : ExitCode.Success;
+    }
+
+    private Task<int> RunCommandAsync(RootCommand root, Arguments arguments, CancellationToken cancellationToken)
+    {
+        // A message id may start with '@', which must not be taken for a file of arguments.
+        var parsed = root.Parse(arguments.ForCommand, new() { ResponseFileTokenReplacer = null });
+        if (parsed.Action is ParseErrorAction)
+        {
+            throw new CommandException(ExitCode.Mistake, Usage.Explain(parsed));
+        }
+
+        if (parsed.Action is not HelpAction && parsed.CommandResult.Command != root)
+        {
+            arguments.RestoreSettings(Services.GetRequiredService<IConfiguration>());
+            PrepareForCommand();
+        }
+
+        return parsed.InvokeAsync(
+            new() { Output = terminal.Out, Error = terminal.Error, EnableDefaultExceptionHandler = false, ProcessTerminationTimeout = Grace }, cancellationToken);
+    }
+
+    private void PrepareForCommand()
+    {
+        // Standard output is the command's result. The loggers were made with the host, and read these options at every line.
+        Services.GetRequiredService<IOptionsMonitor<ConsoleLoggerOptions>>().CurrentValue.LogToStandardErrorThreshold = LogLevel.Trace;
+        Services.GetRequiredService<HoplineService>().Check();
+
+        // Somebody is waiting for the answer, so a command does not wait for a broker.
+        foreach (var broker in Services.GetServices<HoplineBuilder>())
+        {
+            broker.Resolve<HoplineOptions>(Services).Connection.Recover = false;
+        }
+    }
+}

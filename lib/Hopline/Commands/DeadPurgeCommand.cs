@@ -1,0 +1,51 @@
+using System.CommandLine;
+
+namespace Hopline;
+
+internal sealed class DeadPurgeCommand : DeadCommand
+{
+    private readonly Option<bool> _yes = new("--yes") { Description = "Don't ask first." };
+
+    public DeadPurgeCommand(IServiceProvider services, Terminal terminal)
+        : base("purge", "Delete dead letters for good. Asks first.", needsChoice: true, services, terminal) => Add(_yes);
+
+    protected override async Task RunAsync(ParseResult parsed, DeadLetterSearch search, CancellationToken cancellationToken)
+    {
+        var goesAhead = parsed.GetValue(_yes) || await ConfirmAsync(await search.CountAsync(cancellationToken), cancellationToken);
+
+        // One by one, since the broker's own purge would also take those that came after the question.
+        var purged = 0L;
+        try
+        {
+            await (goesAhead ? search.TakeAsync(Purge, cancellationToken) : Task.CompletedTask);
+        }
+        finally
+        {
+            PrintResult(parsed, new { purged }, $"Purged {purged} dead letter(s).");
+        }
+
+        Task<IReadOnlyList<DeadLetter>> Purge(AppBroker broker, List<DeadLetter> letters)
+        {
+            purged += letters.Count;
+            return Task.FromResult<IReadOnlyList<DeadLetter>>(letters);
+        }
+    }
+
+    /// <returns>False when there is nothing to ask about.</returns>
+    /// <exception cref="CommandException">The user did not agree.</exception>
+    private async Task<bool> ConfirmAsync(List<(string Queue, long Count)> counts, CancellationToken cancellationToken)
+    {
+        if (counts.Count == 0)
+        {
+            return false;
+        }
+
+        var what = string.Join(", ", counts.Select(queue => $"{queue.Count} dead letter(s) from {queue.Queue}"));
+        if (Terminal.ReadLine is null)
+        {
+            throw new CommandException(ExitCode.NotConfirmed, $"This would delete {what}, and there is no terminal to ask on. Add --yes to go ahead.");
+        }
+
+        return await Terminal.ConfirmAsync($"Delete {what}?", cancellationToken) ? true : throw new CommandException(ExitCode.NotConfirmed, "Nothing was deleted.");
+    }
+}

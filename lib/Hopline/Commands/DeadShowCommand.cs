@@ -1,0 +1,93 @@
+using System.CommandLine;
+
+namespace Hopline;
+
+internal sealed class DeadShowCommand(IServiceProvider services, Terminal terminal)
+    : DeadCommand("show", "Show dead letters in full, with Protobuf bodies as JSON. Consumes nothing.", needsChoice: true, services, terminal)
+{
+    private const int MaxLines = 200;
+
+    protected override async Task RunAsync(ParseResult parsed, DeadLetterSearch search, CancellationToken cancellationToken)
+    {
+        var found = new List<(string Broker, DeadLetter Letter)>();
+        await search.LookAsync((broker, letter) => found.Add((broker.Name, letter)), cancellationToken);
+        if (WantsJson(parsed))
+        {
+            Terminal.PrintJson(found.Select(one => ToJson(one.Broker, one.Letter, ReadableBody.Of(one.Letter))));
+        }
+        else
+        {
+            found.ForEach(one => Print(one.Letter, ReadableBody.Of(one.Letter)));
+        }
+    }
+
+    private static object ToJson(string broker, DeadLetter letter, ReadableBody body) => new
+    {
+        Broker = broker,
+        letter.Id,
+        letter.Route.Queue,
+        letter.Message.Exchange,
+        letter.Message.RoutingKey,
+        letter.FailedAt,
+        letter.Attempts,
+        letter.Reason,
+        letter.Exception,
+        Properties = Properties(letter.Message),
+        Headers = Headers(letter.Message),
+        BodySize = letter.Message.Body.Length,
+        BodyFormat = body.Format,
+        Body = body.Value,
+    };
+
+    private static Dictionary<string, object?> Properties(IncomingMessage message) => new Dictionary<string, object?>
+    {
+        ["appId"] = message.AppId,
+        ["contentEncoding"] = message.ContentEncoding,
+        ["contentType"] = message.ContentType,
+        ["correlationId"] = message.CorrelationId,
+        ["priority"] = message.Priority,
+        ["replyTo"] = message.ReplyTo,
+        ["timestamp"] = DeadListCommand.Time(message.Timestamp),
+        ["type"] = message.Type,
+        ["userId"] = message.UserId ?? message.Headers.Text(HeaderNames.UserId),
+    }.Where(property => property.Value is not null).ToDictionary();
+
+    // Ours are shown as fields, and the others left out here are the work of the client or of looking.
+    private static Dictionary<string, object?> Headers(IncomingMessage message) => message.Headers
+        .Where(header => !header.Key.StartsWith("hopline-", StringComparison.Ordinal) && header.Key is not (HeaderNames.DeliveryCount or "x-acquired-count" or "x-dotnet-pub-seq-no"))
+        .ToDictionary();
+
+    private static string OneLine(object? value) => value as string ?? string.Join(' ', Terminal.ReadableJson(value).Split('\n', StringSplitOptions.TrimEntries));
+
+    private void Print(DeadLetter letter, ReadableBody body)
+    {
+        Terminal.PrintTable([
+            ["id", letter.Id],
+            ["queue", letter.Route.Queue],
+            ["exchange", letter.Message.Exchange],
+            ["routingKey", letter.Message.RoutingKey],
+            ["failedAt", DeadListCommand.Time(letter.FailedAt)],
+            ["attempts", letter.Attempts],
+            ["reason", letter.Reason],
+            .. Properties(letter.Message).Select(property => new[] { property.Key, property.Value }),
+            .. Headers(letter.Message).Select(header => new object[] { "header", $"{header.Key}: {OneLine(header.Value)}" }),
+        ]);
+        PrintBlock($"body ({letter.Message.Body.Length} bytes, {body.Format})", body.Value as string ?? Terminal.ReadableJson(body.Value));
+        if (letter.Exception is { } exception)
+        {
+            PrintBlock("exception", exception);
+        }
+
+        Terminal.Print();
+    }
+
+    // Indented, so that a line of it can't pass for a field.
+    private void PrintBlock(string title, string text)
+    {
+        Terminal.Print(title);
+        foreach (var (index, line) in text.Split(["\r\n", "\n"], MaxLines + 1, StringSplitOptions.None).Index())
+        {
+            Terminal.Print(index < MaxLines ? $"  {line}" : "  … (--json has all of it)");
+        }
+    }
+}

@@ -1,0 +1,61 @@
+using System.Globalization;
+using System.Security.Cryptography;
+using System.Text;
+using RabbitMQ.Client;
+
+namespace Hopline;
+
+/// <summary>A message in a route's dead-letter queue, put there by Hopline or by the broker.</summary>
+/// <param name="Route">The route that it died on.</param>
+/// <param name="Message">The message as that route got it: its queue, exchange and routing key are the original ones.</param>
+/// <param name="Reason">Why it died.</param>
+/// <param name="FailedAt">When, if that is known.</param>
+internal sealed record DeadLetter(Route Route, IncomingMessage Message, string Reason, DateTimeOffset? FailedAt)
+{
+    /// <summary>The message id. For a message without one it is a digest, which is the same at every look.</summary>
+    public string Id { get; } = Message.MessageId is { Length: > 0 } id ? id : Digest(Message, FailedAt);
+
+    /// <summary>How often its handler failed. The broker keeps no such count for what it dead-letters.</summary>
+    public int? Attempts => Message.Attempt > 1 ? Message.Attempt - 1 : null;
+
+    public string? Exception => Message.Headers.Text(HeaderNames.Exception);
+
+    public static DeadLetter Read(Route route, string routingKey, IReadOnlyBasicProperties properties, ReadOnlyMemory<byte> body)
+    {
+        var headers = properties.Headers is { } table ? new HeaderTable(table) : HeaderTable.Empty;
+        if (DeathIn(route.Queue, headers) is { } death)
+        {
+            var key = (death.GetValueOrDefault("routing-keys") as List<object?>)?.FirstOrDefault() as string;
+            return new(
+                route, new(route.Queue, death.Text("exchange") ?? "", key ?? routingKey, redelivered: false, properties, body),
+                Explain(death.Text("reason")), death.GetValueOrDefault("time") as DateTimeOffset?);
+        }
+
+        // A temporary queue's name ends in a word of its own. No other header may send a replay away from the route's queue.
+        var queue = route.IsTemporary && headers.Text(HeaderNames.Queue) is { } named && named.StartsWith($"{route.Queue}.", StringComparison.Ordinal) ? named : route.Queue;
+        return new(
+            route, new(queue, "", routingKey, redelivered: false, properties, body), headers.Text(HeaderNames.Reason) ?? "No reason was recorded.",
+            DateTimeOffset.TryParse(headers.Text(HeaderNames.FailedAt), CultureInfo.InvariantCulture, out var time) ? time : null);
+    }
+
+    // Our own copies carry no x-death, so an entry for this queue means that the broker was the last to act.
+    private static HeaderTable? DeathIn(string queue, IReadOnlyDictionary<string, object?> headers) =>
+        (headers.GetValueOrDefault(HeaderNames.Death) as List<object?>)?.OfType<HeaderTable>().FirstOrDefault(death => death.Text("queue") == queue);
+
+    private static string Explain(string? reason) => reason switch
+    {
+        "expired" => "It expired while it waited in the queue.",
+        "delivery_limit" => "It reached the queue's delivery limit.",
+        "maxlen" => "The queue was over its length limit.",
+        "rejected" => "A consumer rejected it.",
+        _ => $"The broker dead-lettered it ({reason}).",
+    };
+
+    private static string Digest(IncomingMessage message, DateTimeOffset? failedAt)
+    {
+        using var hash = IncrementalHash.CreateHash(HashAlgorithmName.SHA256);
+        hash.AppendData(Encoding.UTF8.GetBytes($"{message.Queue}\n{message.RoutingKey}\n{message.CorrelationId}\n{failedAt?.UtcTicks}\n"));
+        hash.AppendData(message.Body.Span);
+        return $"no-id-{Convert.ToHexStringLower(hash.GetHashAndReset(), 0, 8)}";
+    }
+}

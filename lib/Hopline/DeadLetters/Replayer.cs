@@ -1,0 +1,45 @@
+namespace Hopline;
+
+/// <summary>Sends dead letters straight to the queues that they came from, past the exchange and the publishing middleware.</summary>
+internal sealed class Replayer(IMessageSender sender, Copies copies, TimeSpan timeout, TimeProvider time)
+{
+    /// <summary>Sends in order, and waits for every confirm.</summary>
+    /// <returns>For each dead letter, null once the broker has its copy, or else the failure.</returns>
+    public async Task<Exception?[]> SendAsync(IEnumerable<DeadLetter> letters)
+    {
+        var started = time.GetTimestamp();
+        var sends = new List<Task<Exception?>>();
+        BatchTurn? turn = null;
+        foreach (var letter in letters)
+        {
+            turn = new(timeout - time.GetElapsedTime(started), turn);
+            sends.Add(SendAsync(letter, turn));
+            turn.Publish = sends[^1];
+            await turn.Task;
+        }
+
+        return await Task.WhenAll(sends);
+    }
+
+    /// <summary>Whether the failure is the broker's, as opposed to this message's or its queue's.</summary>
+    public static bool IsOutage(Exception? failure) => failure is PublishFailedException { Reason: PublishFailure.NotSent or PublishFailure.OutcomeUnknown };
+
+    private async Task<Exception?> SendAsync(DeadLetter letter, BatchTurn turn)
+    {
+        try
+        {
+            // A request's deadline has long passed, and would get it dead-lettered again unhandled.
+            var copy = copies.Copy(letter.Message, letter.Message.Queue, new() { [HeaderNames.Deadline] = null });
+            await sender.SendAsync(copy, turn, CancellationToken.None);
+            return null;
+        }
+        catch (Exception error) when (error is PublishFailedException or ArgumentException)
+        {
+            return error;
+        }
+        finally
+        {
+            turn.TrySetResult();
+        }
+    }
+}
