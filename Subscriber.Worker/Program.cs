@@ -6,6 +6,11 @@ using Subscriber.Worker;
 var builder = Host.CreateApplicationBuilder(new HostApplicationBuilderSettings { Args = args, ContentRootPath = AppContext.BaseDirectory });
 
 builder.AddHopline(options => options.AppName = "subscriber")
+    .UseMiddleware(stack => stack.Use<FailOnPurpose>())
     .DrawRoutes(routes => routes.KnownEvents(EmployeeEvents.All).DefaultRoutesFor<EmployeeSubscriber>());
+builder.AddTelemetry();
 
-return await builder.Build().RunHoplineAsync(args);
+var host = builder.Build();
+
+// Runs the worker, or a command: routes, queues, dead, and this app's own find.
+return await host.RunHoplineAsync(args, new FindCommand(host.Services));
