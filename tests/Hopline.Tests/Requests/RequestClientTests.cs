@@ -93,6 +93,7 @@ public sealed class RequestClientTests : RequestTest
         Assert.Contains("No reply to 'desk.hold' came within 0.5 s", timeout.Message);
         Assert.Equal(("first", "last"), (await first, await app.Requests.RequestAsync<string>(new("desk.hold", "last"))));
         Assert.Equal(["first", "last"], Gate.Entered);
+        Assert.Equal("late", Text(await Vhost.GetAsync("shop.desk.hold.dead")));
     }
 
     [Fact]

@@ -88,4 +88,13 @@ public sealed class RecoveryTests : VhostTest
         Assert.Contains("Recovery is off", (await app.FailsAsync(PublishFailure.NotSent, Message)).Message);
         Assert.Equal(1, proxy.Accepted);
     }
+
+    [Fact]
+    public async Task With_recovery_off_an_unreachable_broker_is_exit_code_1()
+    {
+        var builder = Host.CreateEmptyApplicationBuilder(null);
+        builder.AddHopline(options => (options.AppName, options.Connection.Url, options.Connection.Recover) = ("shop", $"amqp://127.0.0.1:{FreePort.Next()}", false));
+
+        Assert.Equal(1, await builder.Build().RunHoplineAsync([]).WaitAsync(Eventually.Deadline));
+    }
 }
