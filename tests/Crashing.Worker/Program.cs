@@ -1,0 +1,28 @@
+using System.Diagnostics;
+using Hopline;
+
+var builder = Host.CreateApplicationBuilder(args);
+builder.AddHopline(options => options.AppName = "app").DrawRoutes(routes =>
+    _ = builder.Configuration.GetValue<bool>("Ordered") ? routes.OrderedRoutesFor<JobSubscriber>() : routes.SingleQueueFor<JobSubscriber>());
+return await builder.Build().RunHoplineAsync(args);
+
+internal sealed class JobSubscriber
+{
+    // Lines carry the machine's monotonic clock, so that those of several processes can be merged.
+    public async Task Run(string job, MessageContext context)
+    {
+        Console.WriteLine($"started {Stopwatch.GetTimestamp()} {job}");
+        if (job == "crash")
+        {
+            Process.GetCurrentProcess().Kill();
+        }
+
+        await Task.Delay(job == "hang" ? Timeout.Infinite : Random.Shared.Next(20));
+        if (job.EndsWith('!') && context.Message.Attempt == 1)
+        {
+            throw new InvalidOperationException("The first attempt fails.");
+        }
+
+        Console.WriteLine($"done {Stopwatch.GetTimestamp()} {job}");
+    }
+}
