@@ -8,7 +8,8 @@ internal sealed class RouteConsumer(
     MessageProcessor processor, Dispatcher dispatcher, Mover mover, BrokerLink link, BrokerStatus status, KnownTopology topology, HoplineOptions options)
 {
     private const string ClashFix =
-        "Match it with .Classic() or .QueueArgument() on the route, take it as it is with .ExistingQueue(), or drain and delete the queue.";
+        "If it is a classic queue, call .Classic() on the route. Otherwise match it with .QueueArgument(), take it as it is with .ExistingQueue(), "
+        + "or drain and delete the queue.";
 
     private static readonly TimeSpan CancelTimeout = TimeSpan.FromSeconds(5);
 

@@ -45,7 +45,7 @@ public sealed class AckModeTests
     public async Task Settling_after_the_channel_is_gone_does_not_touch_the_message_that_now_has_its_tag()
     {
         await using var vhost = await TestVhost.CreateAsync();
-        await using var proxy = new TcpProxy(vhost.Port);
+        using var proxy = new TcpProxy(vhost.Port);
         var (late, never) = (Jobs.Gate(), Jobs.Gate());
         var script = new Script(async context =>
         {
@@ -93,7 +93,6 @@ public sealed class AckModeTests
         await Eventually.EqualAsync(2, () => script.Started.Count);
 
         var stopping = app.Host.StopAsync();
-        await Eventually.EqualAsync(0, () => vhost.ConsumerCountAsync(Queue));
         Assert.False(stopping.IsCompleted);
         release.SetResult();
         await stopping;

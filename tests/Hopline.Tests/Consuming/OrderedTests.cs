@@ -76,7 +76,9 @@ public sealed class OrderedTests
 
         await Eventually.EqualAsync("b1 b2", () => string.Join(' ', script.Finished));
         await app.Host.StopAsync();
-        Assert.Equal(["a1", "a2"], (await vhost.GetAsync("app.job", 2)).Select(message => message.Text()));
+        var next = new Script();
+        await using var successor = await StartOrderedAsync(vhost, next, _ => { });
+        await Eventually.EqualAsync("a1 a2", () => string.Join(' ', next.Finished));
     }
 
     [Fact]

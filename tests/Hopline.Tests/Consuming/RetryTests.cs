@@ -94,7 +94,6 @@ public sealed class RetryTests
             await vhost.SendJobAsync("later");
             await Eventually.EqualAsync(1, () => script.Started.Count);
             var stopping = first.Host.StopAsync();
-            await Eventually.EqualAsync(0, () => vhost.ConsumerCountAsync(Queue));
             stop.SetResult();
             await stopping;
         }

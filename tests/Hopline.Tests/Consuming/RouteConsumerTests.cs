@@ -100,7 +100,7 @@ public sealed class RouteConsumerTests
         await vhost.DeleteQueueAsync(Queue);
         await app.Log.WaitForAsync("Listening");
         await Eventually.EqualAsync(HealthStatus.Healthy, async () => (await health.CheckHealthAsync()).Status);
-        Assert.Single(app.Log.Containing("already exists"));
+        Assert.Single(app.Log.Containing("can't be set up"));
     }
 
     [Theory]

@@ -33,7 +33,7 @@ public sealed partial class RouteNamesTests
 
     [Fact]
     public void Wildcards_match_as_an_equivalent_regular_expression_does() => Seeded.Check(
-        Gen.Select(Gen.OneOfConst("a", "b", "*", "#").Array[1, 5], Gen.OneOfConst("a", "b", "c").Array[0, 5]),
+        Gen.Select(Word("a", "b", "*", "#").Array[1, 5], Word("a", "b", "c").Array[0, 5]),
         sample =>
         {
             var (pattern, words) = sample;
@@ -45,12 +45,14 @@ public sealed partial class RouteNamesTests
 
     [Fact]
     public void Any_swap_of_two_letters_suggests_the_name_that_was_meant() => Seeded.Check(
-        Gen.Select(Gen.OneOfConst("created", "updated", "deleted"), Gen.Int[0, 5]),
+        Gen.Select(Word("created", "updated", "deleted"), Gen.Int[0, 5]),
         sample =>
         {
             var (name, at) = sample;
             Assert.Equal(name, Spelling.Nearest($"{name[..at]}{name[at + 1]}{name[at]}{name[(at + 2)..]}", ["created", "updated", "deleted"]));
         });
+
+    private static Gen<string> Word(params string[] words) => Gen.Int[0, words.Length - 1].Select(index => words[index]);
 
     [GeneratedRegex("(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")]
     private static partial Regex RubyBoundary();
