@@ -20,14 +20,16 @@ public sealed partial class LayoutTests
             from user in listed.Index()
             from owner in listed.Skip(user.Index + 1)
             from type in Declaration().Matches(code[owner]).Select(match => match.Groups[1].Value)
-            where Regex.IsMatch(code[user.Item], $@"(?<![.\w]){type}\b(?! *(=|{{ get))")
+            where Regex.IsMatch(code[user.Item], $@"(?<![.\w]){type}\b") && !HasMemberNamed(code[user.Item], type)
             select $"{user.Item} uses {owner}/{type}");
     }
+
+    private static bool HasMemberNamed(string code, string name) => Regex.IsMatch(code, $@"[\w>?] {name} (=|{{ get)");
 
     [GeneratedRegex(@"^\| `(\w+)/`", RegexOptions.Multiline)]
     private static partial Regex FolderRow();
 
-    [GeneratedRegex("//.*|\"[^\"\n{]*\"")]
+    [GeneratedRegex("//.*|\"[^\"\n]*\"")]
     private static partial Regex CommentOrText();
 
     [GeneratedRegex(@"^(?:public|internal) (?:\w+ )*?(?:class|record struct|record|struct|interface|enum|delegate \w+) (\w+)", RegexOptions.Multiline)]
