@@ -1,0 +1,27 @@
+namespace Faults.Tests;
+
+/// <summary>The ledger's totals. The three lists are broken promises.</summary>
+internal sealed record Balance(
+    int Committed,
+    int NotCommitted,
+    int Duplicates,
+    int LostWithQueue,
+    IReadOnlyList<Change> Missing,
+    IReadOnlyList<Change> Phantoms,
+    IReadOnlyList<Change> OutOfOrder)
+{
+    public void AssertComplete() => Assert.True(Committed > 0 && Missing.Count == 0 && Phantoms.Count == 0, ToString());
+
+    public void AssertCompleteAndInOrder()
+    {
+        AssertComplete();
+        Assert.True(OutOfOrder.Count == 0, ToString());
+    }
+
+    public override string ToString() =>
+        $"Ledger: {Committed} committed, {NotCommitted} not committed, {Duplicates} duplicates, {LostWithQueue} lost with a destroyed queue, " +
+        $"{Missing.Count} missing, {Phantoms.Count} phantom, {OutOfOrder.Count} out of order." +
+        Samples("missing", Missing) + Samples("phantom", Phantoms) + Samples("out of order", OutOfOrder);
+
+    private static string Samples(string kind, IEnumerable<Change> changes) => string.Concat(changes.Take(5).Select(change => $"\n  {kind}: {change}"));
+}

@@ -1,0 +1,46 @@
+using System.Diagnostics;
+using System.Globalization;
+
+namespace Faults.Tests;
+
+/// <summary>One shuffle of the quick faults with a fixed seed, or under scripts/faults, all faults for as long as it says.</summary>
+public class RandomFaultTests(ITestOutputHelper output)
+{
+    private static readonly int Seed = Setting("HOPLINE_FAULT_SEED") ?? 20_261;
+    private static readonly int? Minutes = Setting("HOPLINE_FAULT_MINUTES");
+
+    [Theory]
+    [InlineData(Storage.Sqlite, 1)]
+    [InlineData(Storage.Postgres, 2)]
+    public async Task Faults_at_random_moments_lose_nothing(Storage storage, int publishers)
+    {
+        output.WriteLine($"Seed {Seed}");
+        await using var broker = await RabbitNode.StartNewAsync();
+        using var network = new TcpProxy(broker.Port);
+        await using var rig = new Rig(output) { Storage = storage, PublisherCount = publishers, WorkerCount = 2, Seed = Seed };
+        await rig.StartAsync(network.Reroute(broker.Url));
+        var deck = new FaultDeck(rig, broker, network, new Random(Seed + (int)storage));
+
+        var clock = Stopwatch.StartNew();
+        var count = 0;
+        do
+        {
+            foreach (var fault in Minutes is null ? deck.Shuffled() : deck.ShuffledInFull().TakeWhile(_ => HasTimeLeft(clock)))
+            {
+                await deck.PauseAsync(1000);
+                output.WriteLine($"{clock.Elapsed:hh\\:mm\\:ss} fault {++count}: {fault.Method.Name}");
+                await fault();
+                await rig.EventsFlowAsync();
+            }
+        }
+        while (HasTimeLeft(clock));
+
+        await rig.AssertRecoversWithNothingLostAsync();
+    }
+
+    // Each database gets half of the time.
+    private static bool HasTimeLeft(Stopwatch clock) => clock.Elapsed.TotalMinutes * 2 < Minutes;
+
+    private static int? Setting(string name) =>
+        Environment.GetEnvironmentVariable(name) is { Length: > 0 } text ? int.Parse(text, CultureInfo.InvariantCulture) : null;
+}

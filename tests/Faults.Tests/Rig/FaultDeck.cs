@@ -1,0 +1,110 @@
+namespace Faults.Tests;
+
+/// <summary>The faults that must lose nothing. Each one returns once its cause is gone.</summary>
+internal sealed class FaultDeck(Rig rig, RabbitNode broker, TcpProxy network, Random random)
+{
+    private const int LongEnoughToTimeOut = 11_000;
+
+    public Func<Task>[] Shuffled()
+    {
+        Func<Task>[] faults =
+        [
+            KillPublisher, KillWorker, KillBroker, StopWorker, CutNetwork,
+            .. rig.Storage == Storage.Postgres ? [CutDatabase] : Array.Empty<Func<Task>>(),
+        ];
+        random.Shuffle(faults);
+        return faults;
+    }
+
+    /// <summary>With the slow faults too, each of which has a test of its own in the short run.</summary>
+    public Func<Task>[] ShuffledInFull()
+    {
+        Func<Task>[] faults = [.. Shuffled(), StopPublisher, KillEverything, RestartBroker, FreezeBroker, FreezeAndKillBroker, SilenceNetwork, RaiseMemoryAlarm];
+        random.Shuffle(faults);
+        return faults;
+    }
+
+    public Task PauseAsync(int longestMilliseconds) => Task.Delay(random.Next(longestMilliseconds));
+
+    private async Task KillPublisher()
+    {
+        var publisher = rig.Publishers[random.Next(rig.Publishers.Count)];
+        await publisher.Process.KillAsync();
+        await publisher.StartAsync();
+    }
+
+    private async Task StopPublisher()
+    {
+        var publisher = rig.Publishers[random.Next(rig.Publishers.Count)];
+        Assert.Equal(0, await publisher.Process.TerminateAsync());
+        await publisher.StartAsync();
+    }
+
+    private async Task KillWorker()
+    {
+        await rig.Workers.Active.KillAsync();
+        await rig.Workers.StartOneAsync();
+    }
+
+    private async Task StopWorker()
+    {
+        Assert.Equal(0, await rig.Workers.Active.TerminateAsync());
+        await rig.Workers.StartOneAsync();
+    }
+
+    private async Task KillBroker()
+    {
+        await broker.KillAsync();
+        await broker.StartAsync();
+    }
+
+    private async Task RestartBroker()
+    {
+        await broker.StopAsync();
+        await broker.StartAsync();
+    }
+
+    private Task KillEverything() => Task.WhenAll(KillBroker(), KillWorker(), KillPublisher());
+
+    private async Task FreezeBroker()
+    {
+        await broker.FreezeAsync();
+        await PauseAsync(LongEnoughToTimeOut);
+        await broker.ThawAsync();
+    }
+
+    private async Task FreezeAndKillBroker()
+    {
+        await broker.FreezeAsync();
+        await PauseAsync(LongEnoughToTimeOut);
+        await KillBroker();
+    }
+
+    private async Task CutNetwork()
+    {
+        network.Cut();
+        await PauseAsync(1000);
+        network.Restore();
+    }
+
+    private async Task SilenceNetwork()
+    {
+        network.GoSilent();
+        await PauseAsync(LongEnoughToTimeOut);
+        network.Restore();
+    }
+
+    private async Task RaiseMemoryAlarm()
+    {
+        await broker.RaiseMemoryAlarmAsync();
+        await PauseAsync(LongEnoughToTimeOut);
+        await broker.ClearMemoryAlarmAsync();
+    }
+
+    private async Task CutDatabase()
+    {
+        rig.DatabaseProxy!.Cut();
+        await PauseAsync(3000);
+        rig.DatabaseProxy.Restore();
+    }
+}

@@ -1,0 +1,7 @@
+namespace Faults.Tests;
+
+public enum Storage
+{
+    Sqlite,
+    Postgres,
+}
