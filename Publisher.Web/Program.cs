@@ -7,12 +7,21 @@ using Publisher.Web.Site;
 
 var builder = WebApplication.CreateBuilder(new WebApplicationOptions { Args = args, ContentRootPath = AppContext.BaseDirectory });
 
-builder.AddDatabase();
+try
+{
+    builder.AddDatabase();
+    builder.AddAccess();
+}
+catch (InvalidOperationException wrongSetting)
+{
+    Console.Error.WriteLine(wrongSetting.Message);
+    return 2;
+}
+
 builder.AddHopline(options => options.AppName = "publisher")
     .AddOutbox<EmployeesDb>()
     .DrawRoutes(routes => routes.DefaultRoutesFor<EmployeeSubscriber>());
 builder.AddSite();
-builder.AddAccess();
 builder.AddTelemetry();
 
 var app = builder.Build();

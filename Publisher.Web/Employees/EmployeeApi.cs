@@ -10,7 +10,7 @@ internal static class EmployeeApi
 {
     public static void MapEmployeeApi(this WebApplication app)
     {
-        var api = app.MapGroup("/api/employees").WithTags("Employees").RequireAuthorization(Access.ApiPolicy);
+        var api = app.MapGroup("/api/employees").WithTags("Employees");
 
         api.MapGet("/", (EmployeesDb db, string? search, string? page, string? pageSize, CancellationToken ct) =>
                 db.SearchAsync(search, Number(page, nameof(page)) ?? 1, Number(pageSize, nameof(pageSize)) ?? EmployeeSearch.DefaultPageSize, ct))

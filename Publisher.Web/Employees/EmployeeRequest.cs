@@ -16,8 +16,12 @@ internal sealed record EmployeeRequest([property: Required] string? FirstName, s
             throw new BadHttpRequestException("The body is not labelled as JSON.", StatusCodes.Status415UnsupportedMediaType);
         }
 
-        var type = context.Request.GetTypedHeaders().ContentType!;
-        var encoding = type.Encoding ?? CodePagesEncodingProvider.Instance.GetEncoding($"{type.Charset}") ?? Encoding.UTF8;
+        var encoding = $"{context.Request.GetTypedHeaders().ContentType?.Charset}".Trim('"').ToLowerInvariant() switch
+        {
+            "iso-8859-1" or "latin1" => Encoding.Latin1,
+            "utf-16" or "utf-16le" => Encoding.Unicode,
+            var other => CodePagesEncodingProvider.Instance.GetEncoding(other, EncoderFallback.ReplacementFallback, Encoding.UTF8.DecoderFallback) ?? Encoding.UTF8,
+        };
         using var reader = new StreamReader(context.Request.Body, encoding, detectEncodingFromByteOrderMarks: true);
         var fields = Parse(await reader.ReadToEndAsync(context.RequestAborted));
 

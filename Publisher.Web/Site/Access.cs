@@ -10,28 +10,21 @@ namespace Publisher.Web.Site;
 /// <summary>Who is served: whoever signs in at the authority, or without one, this machine alone unless anonymous access is on.</summary>
 internal static class Access
 {
-    public const string ApiPolicy = "api";
-
     public static void AddAccess(this WebApplicationBuilder builder)
     {
         var settings = Settings.From(builder.Configuration);
-        var authorization = builder.Services.AddAuthorizationBuilder();
-        var authentication = builder.Services.AddAuthentication();
         if (settings.Authority is not { } authority)
         {
-            authorization.AddPolicy(ApiPolicy, policy => policy.RequireAssertion(_ => true));
             return;
         }
 
-        // The API takes no cookie, so another site can't make a signed-in browser call it.
-        authorization.AddPolicy(ApiPolicy, policy => policy.AddAuthenticationSchemes(JwtBearerDefaults.AuthenticationScheme).RequireAuthenticatedUser());
-        authorization.SetFallbackPolicy(new AuthorizationPolicyBuilder().RequireAuthenticatedUser().Build());
-        builder.Services.AddAuthentication(schemes =>
+        builder.Services.AddAuthorizationBuilder().SetFallbackPolicy(new AuthorizationPolicyBuilder().RequireAuthenticatedUser().Build());
+        var authentication = builder.Services.AddAuthentication(schemes =>
         {
             schemes.DefaultScheme = CookieAuthenticationDefaults.AuthenticationScheme;
             schemes.DefaultChallengeScheme = OpenIdConnectDefaults.AuthenticationScheme;
         });
-        authentication.AddCookie(cookie => cookie.ExpireTimeSpan = TimeSpan.FromHours(8));
+        authentication.AddCookie(cookie => (cookie.ExpireTimeSpan, cookie.ForwardDefaultSelector) = (TimeSpan.FromHours(8), BearerForApi));
         authentication.AddJwtBearer(bearer =>
         {
             (bearer.Authority, bearer.RequireHttpsMetadata) = (authority.OriginalString, !authority.IsLoopback);
@@ -39,6 +32,7 @@ internal static class Access
         });
         authentication.AddOpenIdConnect(oidc =>
         {
+            oidc.ForwardDefaultSelector = BearerForApi;
             (oidc.Authority, oidc.RequireHttpsMetadata) = (authority.OriginalString, !authority.IsLoopback);
             (oidc.ClientId, oidc.ClientSecret) = (settings.ClientId, settings.ClientSecret);
             (oidc.MapInboundClaims, oidc.TokenValidationParameters.NameClaimType) = (false, "name");
@@ -68,6 +62,10 @@ internal static class Access
         app.UseAuthentication();
         app.UseAuthorization();
     }
+
+    // The API takes no cookie, so another site can't make a signed-in browser call it.
+    private static string? BearerForApi(HttpContext context) =>
+        context.Request.Path.StartsWithSegments("/api") ? JwtBearerDefaults.AuthenticationScheme : null;
 
     // A Unix socket has no address.
     private static bool IsLocal(IPAddress? client) => client is null || IPAddress.IsLoopback(client);

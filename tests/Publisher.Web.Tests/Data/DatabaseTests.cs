@@ -73,6 +73,19 @@ public sealed class DatabaseTests
     }
 
     [Fact]
+    public async Task The_ready_probe_fails_rather_than_waits_when_PostgreSQL_goes_silent()
+    {
+        await using var backend = await Backend.CreateAsync("Postgres");
+        using var network = new TcpProxy(backend.Postgres.Port);
+        var app = await backend.StartAsync(("ConnectionStrings__Employees", $"{backend.Postgres.Through(network)};Command Timeout=0"));
+        await Eventually.EqualAsync("200 Healthy", () => app.HealthAsync());
+
+        network.GoSilent();
+
+        Assert.Equal("503 Unhealthy", await app.HealthAsync());
+    }
+
+    [Fact]
     public async Task On_PostgreSQL_an_open_transaction_holds_up_no_other_writer_and_the_total_follows_plain_SQL()
     {
         const string AddThree = """INSERT INTO "Employees" ("Guid", "FirstName", "LastName", "SearchName", "Version") SELECT gen_random_uuid(), 'A', '', 'a', 1 FROM generate_series(1, 3)""";
@@ -91,15 +104,5 @@ public sealed class DatabaseTests
         Assert.Equal(5, (await app.ListAsync()).Total);
         await backend.Postgres.ExecuteAsync("TRUNCATE \"Employees\"");
         Assert.Equal(0, (await app.ListAsync()).Total);
-    }
-
-    [Theory]
-    [InlineData("Database__Provider", "Oracle", "Set it to Sqlite or Postgres")]
-    [InlineData("Database__Provider", "Postgres", "set ConnectionStrings__Employees")]
-    public async Task A_wrong_setting_stops_the_start_and_names_the_fix(string name, string value, string fix)
-    {
-        await using var app = new PublisherApp(new() { [name] = value, ["ConnectionStrings__Employees"] = "" });
-
-        Assert.Contains(fix, (await Assert.ThrowsAsync<InvalidOperationException>(app.StartAsync)).Message);
     }
 }

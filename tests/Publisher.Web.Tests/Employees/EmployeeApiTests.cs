@@ -133,6 +133,7 @@ public abstract class EmployeeApiTests(SqliteApp fixture)
     [InlineData("Софья", "Ковалевская", "КОВАЛЕВ", true)]
     [InlineData("秀樹", "湯川", "湯川", true)]
     [InlineData("Carl", "Gauß", "GAUSS", true)]
+    [InlineData("Mary\u00a0Jo", "O’Neil–Day", "mary jo o'neil-day", true)]
     [InlineData("100%", "a_b\\c", "0% a_b\\", true)]
     [InlineData("Percy", "Shelley", "P%y", false)]
     [InlineData("Percy", "Shelley", "P_rcy", false)]

@@ -21,6 +21,8 @@ public sealed class EmployeeRequestTests(SqliteApp fixture) : IClassFixture<Sqli
     [InlineData("windows-1252", "application/json; charset=windows-1252")]
     [InlineData("utf-8", "application/json; charset=\"UTF-8\"")]
     [InlineData("utf-8", "application/json; charset=utf8")]
+    [InlineData("utf-8", "application/json; charset=us-ascii")]
+    [InlineData("utf-8", "application/json; charset=utf-7")]
     public async Task An_encoding_that_is_marked_or_declared_is_followed(string name, string contentType)
     {
         var encoding = CodePagesEncodingProvider.Instance.GetEncoding(name) ?? Encoding.GetEncoding(name);

@@ -34,8 +34,11 @@ public sealed class EventsPageTests(Chromium browser)
         await Expect(tab.Page.Locator(".version")).ToHaveTextAsync(["3", "2", "1"]);
         await Expect(tab.Page.Locator(".body").First).ToHaveTextAsync($$"""{ "guid": "{{ada.Guid}}", "firstName": "Ada", "lastName": "Lovelace", "version": "3" }""");
         await tab.AssertAccessibleAsync();
+        await using var adasPage = await browser.OpenAsync(app, ada.Page);
+        await Expect(adasPage.Page.Locator(".state")).ToHaveTextAsync(["Waiting", "Waiting", "Confirmed"]);
 
         network.Restore();
+        await Expect(adasPage.Page.Locator(".state")).ToHaveTextAsync(["Confirmed", "Confirmed", "Confirmed"]);
         await Expect(states).ToHaveTextAsync(["Confirmed", "Confirmed", "Confirmed"]);
         await Expect(waiting).ToHaveTextAsync("0");
 
@@ -70,24 +73,27 @@ public sealed class EventsPageTests(Chromium browser)
     }
 
     [Fact]
-    public async Task An_event_that_the_broker_refuses_is_shown_as_set_aside_with_the_reason()
+    public async Task An_event_that_can_never_be_sent_is_shown_as_set_aside_with_the_reason()
     {
         await using var backend = await Backend.CreateAsync();
-        var app = await backend.StartAsync();
-        await using var tab = await browser.OpenAsync(app, "/events");
-
-        await app.WithDbAsync(db =>
+        await using (var earlier = await backend.StartAsync(Backend.NoBroker))
         {
-            db.Enqueue(new OutgoingMessage("employee.noted", "text") { UserId = "somebody else" });
-            return db.SaveChangesAsync();
-        });
+            await earlier.WithDbAsync(db =>
+            {
+                db.Enqueue(new OutgoingMessage("employee.noted", new string('x', 900)));
+                return db.SaveChangesAsync();
+            });
+        }
+
+        var app = await backend.StartAsync(("Hopline__MaxMessageSize", "800"));
+        await using var tab = await browser.OpenAsync(app, "/events");
         await app.AddAsync("Unharmed");
 
         await Expect(tab.Page.Locator(".state")).ToHaveTextAsync(["Confirmed", "Set aside"]);
         await tab.FollowAsync("Set aside");
         await Expect(tab.Page.Locator("#feed")).ToHaveTextAsync("Live");
         await Expect(tab.Rows).ToHaveCountAsync(1);
-        await Expect(tab.Rows).ToContainTextAsync(new Regex("4 bytes of text/plain.*somebody else", RegexOptions.Singleline));
+        await Expect(tab.Rows).ToContainTextAsync(new Regex("900 bytes of text/plain.*MaxMessageSize", RegexOptions.Singleline));
         await Expect(tab.Notice).ToContainTextAsync("1 event could not be sent");
         await tab.AssertAccessibleAsync();
     }
@@ -96,7 +102,7 @@ public sealed class EventsPageTests(Chromium browser)
     public async Task A_flood_leaves_fifty_rows_on_the_page_and_pausing_holds_them_still()
     {
         await using var backend = await Backend.CreateAsync();
-        var app = await backend.StartAsync(("RABBITMQ_URL", $"amqp://127.0.0.1:{FreePort.Next()}"));
+        var app = await backend.StartAsync(Backend.NoBroker);
         await using var tab = await browser.OpenAsync(app, "/events");
 
         for (var batch = 0; batch < 10; batch++)

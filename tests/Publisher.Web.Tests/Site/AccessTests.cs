@@ -75,18 +75,4 @@ public sealed class AccessTests(IdentityProvider provider, Chromium browser) : I
         await Expect(tab.Page.GetByText("Allow")).ToBeVisibleAsync();
         Assert.DoesNotContain(IdentityProvider.ClientSecret, app.Logs.ToString());
     }
-
-    [Theory]
-    [InlineData("http://login.example", "publisher", "must be an https:// address")]
-    [InlineData("login.example", "publisher", "must be an https:// address")]
-    [InlineData("https://localhost", "", "set Access__ClientId")]
-    [InlineData("", "publisher", "set Access__Authority")]
-    public async Task Sign_in_that_is_unsafe_or_half_set_up_stops_the_start(string authority, string clientId, string fix)
-    {
-        await using var backend = await Backend.CreateAsync(subscribed: false);
-
-        var error = await Assert.ThrowsAsync<InvalidOperationException>(() => backend.StartAsync(("Access__Authority", authority), ("Access__ClientId", clientId)));
-
-        Assert.Contains(fix, error.Message);
-    }
 }

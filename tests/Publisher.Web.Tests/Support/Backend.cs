@@ -11,6 +11,9 @@ public sealed class Backend : IAsyncDisposable
     private readonly List<(EmployeeMessage Employee, string Key)> received = [];
     private readonly List<PublisherApp> apps = [];
 
+    /// <summary>A setting that points an instance at a port where nothing listens.</summary>
+    public static (string, string) NoBroker => ("RABBITMQ_URL", $"amqp://127.0.0.1:{FreePort.Next()}");
+
     public TestVhost Broker { get; private set; }
 
     public TestDatabase? Postgres { get; private set; }
