@@ -4,14 +4,14 @@ using Microsoft.EntityFrameworkCore.Metadata.Builders;
 namespace Hopline.EntityFrameworkCore;
 
 /// <summary>The record that one queue's message has taken effect.</summary>
-internal sealed class InboxRow
+internal class InboxRow : TableRow
 {
-    public required string Queue { get; init; }
+    public virtual required string Queue { get; init; }
 
-    public required string MessageId { get; init; }
+    public virtual required string MessageId { get; init; }
 
     /// <summary>In Unix milliseconds.</summary>
-    public long HandledAt { get; init; }
+    public virtual long HandledAt { get; init; }
 
     public static string Table(DbContext context) => context.TableOf<InboxRow>(nameof(InboxExtensions.AddInbox));
 

@@ -4,39 +4,39 @@ using Microsoft.EntityFrameworkCore.Metadata.Builders;
 namespace Hopline.EntityFrameworkCore;
 
 /// <summary>One stored message. Times are Unix milliseconds.</summary>
-internal sealed class OutboxRow
+internal class OutboxRow : TableRow
 {
-    public long Id { get; init; }
+    public virtual long Id { get; init; }
 
-    public required string MessageId { get; init; }
+    public virtual required string MessageId { get; init; }
 
-    public required string RoutingKey { get; init; }
+    public virtual required string RoutingKey { get; init; }
 
     /// <summary>Rows with the same key are sent one after the other.</summary>
-    public string? EntityKey { get; init; }
+    public virtual string? EntityKey { get; init; }
 
     /// <summary>The message's other properties, as <see cref="StoredProperties"/>.</summary>
-    public required string Properties { get; init; }
+    public virtual required string Properties { get; init; }
 
-    public required byte[] Body { get; init; }
+    public virtual required byte[] Body { get; init; }
 
-    public RowState State { get; init; }
+    public virtual RowState State { get; init; }
 
     /// <summary>How often the broker has failed to confirm it.</summary>
-    public int Failures { get; init; }
+    public virtual int Failures { get; init; }
 
-    public string? Error { get; init; }
+    public virtual string? Error { get; init; }
 
-    public long CreatedAt { get; init; }
+    public virtual long CreatedAt { get; init; }
 
     /// <summary>When it was created or last resent.</summary>
-    public long QueuedAt { get; init; }
+    public virtual long QueuedAt { get; init; }
 
     /// <summary>Set exactly while the row is held.</summary>
-    public long? RetryAt { get; init; }
+    public virtual long? RetryAt { get; init; }
 
     /// <summary>Set exactly while the row is confirmed or has no subscriber.</summary>
-    public long? SentAt { get; init; }
+    public virtual long? SentAt { get; init; }
 
     public static string Table(DbContext context) => context.TableOf<OutboxRow>(nameof(OutboxExtensions.AddOutbox));
 
