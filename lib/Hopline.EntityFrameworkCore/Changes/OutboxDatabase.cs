@@ -27,14 +27,18 @@ internal sealed class OutboxDatabase(DatabaseDependencies dependencies, Relation
     public override int SaveChanges(IList<IUpdateEntry> entries)
     {
         using var attempt = new Attempt(this, entries);
-        return attempt.Succeed(RelationalDependencies.BatchExecutor.Execute(Batches(entries), RelationalDependencies.Connection));
+        return attempt.Succeed(attempt.NeedsSavepoint ? Savepoint.Around(RelationalDependencies.Connection, Save) : Save());
+
+        int Save() => RelationalDependencies.BatchExecutor.Execute(Batches(entries), RelationalDependencies.Connection);
     }
 
     public override async Task<int> SaveChangesAsync(IList<IUpdateEntry> entries, CancellationToken cancellationToken = default)
     {
         using var attempt = new Attempt(this, entries);
-        return attempt.Succeed(
-            await RelationalDependencies.BatchExecutor.ExecuteAsync(Batches(entries), RelationalDependencies.Connection, cancellationToken).ConfigureAwait(false));
+        var saving = attempt.NeedsSavepoint ? Savepoint.AroundAsync(RelationalDependencies.Connection, SaveAsync, cancellationToken) : SaveAsync();
+        return attempt.Succeed(await saving.ConfigureAwait(false));
+
+        Task<int> SaveAsync() => RelationalDependencies.BatchExecutor.ExecuteAsync(Batches(entries), RelationalDependencies.Connection, cancellationToken);
     }
 
     private IEnumerable<ModificationCommandBatch> Batches(IList<IUpdateEntry> entries)
@@ -48,6 +52,7 @@ internal sealed class OutboxDatabase(DatabaseDependencies dependencies, Relation
         private readonly OutboxDatabase _database;
         private readonly DatabaseFacade _facade;
         private readonly AutoTransactionBehavior _behavior;
+        private readonly bool _autoSavepoints;
         private bool _succeeded;
 
         public Attempt(OutboxDatabase database, IList<IUpdateEntry> entries)
@@ -65,12 +70,18 @@ internal sealed class OutboxDatabase(DatabaseDependencies dependencies, Relation
                 _facade.AutoTransactionBehavior = AutoTransactionBehavior.Always;
             }
 
+            NeedsSavepoint = writesRows && Savepoint.IsNeeded(database.RelationalDependencies.Connection);
+            _autoSavepoints = _facade.AutoSavepointsEnabled;
+            _facade.AutoSavepointsEnabled &= !NeedsSavepoint;
+
             // EF's transaction hooks don't see these.
             if (writesRows && (_facade.GetEnlistedTransaction() ?? Transaction.Current) is { } ambient && database.Events?.Signals is { } signals)
             {
                 ambient.TransactionCompleted += (_, _) => signals.RowsQueued();
             }
         }
+
+        public bool NeedsSavepoint { get; }
 
         public int Succeed(int saved)
         {
@@ -80,7 +91,7 @@ internal sealed class OutboxDatabase(DatabaseDependencies dependencies, Relation
 
         public void Dispose()
         {
-            _facade.AutoTransactionBehavior = _behavior;
+            (_facade.AutoTransactionBehavior, _facade.AutoSavepointsEnabled) = (_behavior, _autoSavepoints);
             _database.RelationalDependencies.BatchPreparer.ResetState();
             if (_succeeded)
             {
