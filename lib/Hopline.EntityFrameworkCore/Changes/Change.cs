@@ -13,6 +13,8 @@ internal sealed class Change(EntityEntry entry, PublishedType published)
     // From the stored version, never the current one, so that no number of failed saves raises it twice.
     private long StoredVersion => _state == EntityState.Added ? 0 : (long)_version.OriginalValue!;
 
+    public EntityEntry Entry => entry;
+
     public object Entity => entry.Entity;
 
     public EntityState State => _state;

@@ -53,7 +53,7 @@ internal static class ChangeFinder
     }
 
     // EF leaves an owner unchanged when only something that it owns has changed.
-    private static EntityEntry? Root(EntityEntry entry)
+    public static EntityEntry? Root(EntityEntry entry)
     {
         if (entry.Metadata.FindOwnership() is not { } ownership)
         {

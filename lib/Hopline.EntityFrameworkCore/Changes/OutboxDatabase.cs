@@ -95,7 +95,7 @@ internal sealed class OutboxDatabase(DatabaseDependencies dependencies, Relation
             _database.RelationalDependencies.BatchPreparer.ResetState();
             if (_succeeded)
             {
-                _database.Events = null;
+                _database.Events?.Clear();
             }
             else
             {

@@ -51,6 +51,9 @@ internal sealed class PendingEvents(DbContext context, PublishedModel model, Out
 
     public void FailAttempt() => _events.ForEach(pending => pending.Change.RestoreVersion());
 
+    /// <summary>Once they are stored. If an interceptor made this save inside another, that one goes on and is still checked.</summary>
+    public void Clear() => _events.Clear();
+
     public void Drop(object entity) => _dropped.Add(entity);
 
     public override bool TryAddCommand(IReadOnlyModificationCommand modificationCommand) => false;
@@ -90,16 +93,18 @@ internal sealed class PendingEvents(DbContext context, PublishedModel model, Out
         }
     }
 
-    // Such as a soft delete, which would otherwise be published as a deletion.
+    // Such as a soft delete, which would otherwise be published as a deletion, or a veto, which would leave an event without its change.
     private void CheckCovered(IList<IUpdateEntry> entries)
     {
         var derived = _events.ToDictionary(pending => pending.Change.Entity, pending => pending.Change.State, ReferenceEqualityComparer.Instance);
-        if (entries.FirstOrDefault(entry => model.Types.ContainsKey(entry.EntityType)
-            && derived.GetValueOrDefault(entry.ToEntityEntry().Entity) != entry.EntityState) is { } missed)
+        var missed = entries.Select(entry => ChangeFinder.Root(entry.ToEntityEntry())).Concat(_events.Select(pending => pending.Change.Entry))
+            .FirstOrDefault(entry => entry is not null && model.Types.ContainsKey(entry.Metadata)
+                && (!derived.TryGetValue(entry.Entity, out var state) || state != entry.State));
+        if (missed is not null)
         {
             FailAttempt();
             throw new InvalidOperationException(
-                $"A {missed.EntityType.DisplayName()} became {missed.EntityState} after this save's events were made, so nothing was saved. "
+                $"A {missed.Metadata.DisplayName()} was changed after this save's events were made, so nothing was saved. "
                 + "Add the interceptor that changes it in AddDbContext, not in OnConfiguring, and call AddOutbox after that.");
         }
     }
