@@ -2,6 +2,7 @@ using System.Data.Common;
 using Microsoft.EntityFrameworkCore;
 using Microsoft.EntityFrameworkCore.Diagnostics;
 using Microsoft.EntityFrameworkCore.Infrastructure;
+using Microsoft.EntityFrameworkCore.Metadata;
 using Microsoft.EntityFrameworkCore.Storage;
 
 namespace Hopline.EntityFrameworkCore;
@@ -26,13 +27,16 @@ internal sealed class BulkChangeGuard : DbCommandInterceptor
         DbCommand command, CommandEventData eventData, InterceptionResult<int> result, CancellationToken cancellationToken = default) =>
         new(NonQueryExecuting(command, eventData, result));
 
+    private static IEnumerable<ITable> Tables(IEntityType type) => type.GetTableMappings().Select(mapping => mapping.Table)
+        .Concat(type.GetReferencingForeignKeys().Where(key => key.IsOwnership).SelectMany(key => Tables(key.DeclaringEntityType)));
+
     // The SQL names the table that changes. The LINQ query may reach it through joins and projections.
     private static void Check(DbContext context, string sql)
     {
         var names = context.GetService<ISqlGenerationHelper>();
         foreach (var type in PublishedModel.Of(context).Types.Keys)
         {
-            foreach (var table in type.GetTableMappings().Select(mapping => names.DelimitIdentifier(mapping.Table.Name, mapping.Table.Schema)))
+            foreach (var table in Tables(type).Select(table => names.DelimitIdentifier(table.Name, table.Schema)))
             {
                 var call = sql.Contains($"UPDATE {table} ", StringComparison.Ordinal) ? "ExecuteUpdate"
                     : sql.Contains($"DELETE FROM {table} ", StringComparison.Ordinal) ? "ExecuteDelete"

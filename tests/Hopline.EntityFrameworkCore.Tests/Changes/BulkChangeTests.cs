@@ -16,6 +16,7 @@ public sealed class BulkChangeTests
             Assert.Throws<InvalidOperationException>(() => db.StockLevels.ExecuteDelete()),
             Assert.Throws<InvalidOperationException>(() =>
                 db.Products.Select(product => new { product, product.Name }).ExecuteUpdate(set => set.SetProperty(pair => pair.product.Name, "x"))),
+            Assert.Throws<InvalidOperationException>(() => db.Products.SelectMany(product => product.Labels).ExecuteDelete()),
         ];
 
         Assert.All(errors, error => Assert.Contains(".WithoutEvents()", error.Message));
