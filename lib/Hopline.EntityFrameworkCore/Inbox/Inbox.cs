@@ -35,6 +35,15 @@ internal sealed partial class Inbox<TContext>(TimeProvider time, ILogger<InboxMi
         if (await ClaimAsync(database, context.Message, context.CancellationToken))
         {
             await proceed(context);
+
+            // A save would now commit by itself, without the id. EF also drops a transaction when it reopens a broken connection.
+            if (database.Database.CurrentTransaction != transaction)
+            {
+                throw new InvalidOperationException(
+                    $"The inbox's transaction on {typeof(TContext).Name} ended while the handler of {context.Message.Queue} ran, so its pending changes were not saved. "
+                    + "Leave the commit and the rollback to the inbox, and let a lost connection's exception through.");
+            }
+
             await database.SaveChangesAsync(context.CancellationToken);
             await CheckNotAbortedAsync(database, context.CancellationToken);
             await transaction.CommitAsync(context.CancellationToken);

@@ -86,6 +86,19 @@ public sealed class InboxTests
         Assert.Equal(["a"], Names(shop));
     }
 
+    [Theory, BothDatabases]
+    public async Task Pending_changes_are_not_saved_once_the_transaction_with_the_id_has_ended(Engine engine)
+    {
+        await using var rig = await Rig.CreateAsync(engine, "product.*");
+        await using var shop = await StartAsync(rig, engine);
+        script.Then = (db, run) => run == 1 ? db.Database.RollbackTransactionAsync() : Task.CompletedTask;
+
+        await PublishAsync(rig, "a");
+
+        await Eventually.EqualAsync(1, () => script.Passed.Count);
+        Assert.Equal(["a"], Names(shop));
+    }
+
     [Fact]
     public async Task Messages_without_an_id_are_all_handled_with_one_warning()
     {
