@@ -43,6 +43,13 @@ internal sealed class PublishedModel
             yield return $"The routing keys of {type.DisplayName()} need a resource name and must fit in {Names.MaxBytes} bytes. Pass another to PublishesChanges.";
         }
 
+        if (type.FindProperty(PublishedType.VersionProperty) is not { IsConcurrencyToken: true } version
+            || version.GetBeforeSaveBehavior() != PropertySaveBehavior.Save || version.GetAfterSaveBehavior() != PropertySaveBehavior.Save)
+        {
+            yield return $"{type.DisplayName()}.{PublishedType.VersionProperty} counts the entity's events, so it must be a concurrency token that Hopline sets. "
+                + "Don't ignore it or have the database generate it, and give a row version another name.";
+        }
+
         if (type.FindPrimaryKey() is not { } key)
         {
             yield return $"{type.DisplayName()} has no key, so EF never saves it. Give it one, or remove PublishesChanges.";

@@ -19,6 +19,13 @@ public static class PublishingExtensions
         where TMessage : notnull
     {
         ArgumentNullException.ThrowIfNull(toMessage);
+        if (entity.Metadata.FindProperty(PublishedType.VersionProperty) is { } version && version.ClrType != typeof(long))
+        {
+            throw new HoplineConfigurationException([
+                $"{typeof(TEntity).Name}.{version.Name} is a {version.ClrType.Name}, but PublishesChanges counts events in a long of that name. "
+                + "Make it a long, or rename it if it means something else."]);
+        }
+
         entity.Property<long>(PublishedType.VersionProperty).IsConcurrencyToken();
         PublishedModel.Declare(entity.Metadata, new PublishedType(resource ?? Names.SnakeCase(typeof(TEntity).Name), typeof(TMessage), changed => toMessage((TEntity)changed)));
         return entity;

@@ -35,7 +35,15 @@ internal sealed class Outbox<TContext>
     /// <summary>The host makes it as it starts, so a model that can't publish stops start-up.</summary>
     public OutboxRelay CreateRelay()
     {
-        _contexts.Inspect(context => (context.Kind(), PublishedModel.Of(context), OutboxDatabase.Of(context)));
+        _contexts.Inspect(context =>
+        {
+            if (context.Kind() == DatabaseKind.Sqlite)
+            {
+                SqliteElection.CheckIsFile(context);
+            }
+
+            return (PublishedModel.Of(context), OutboxDatabase.Of(context));
+        });
         OutboxGauges.Add(_hopline.Resolve<HoplineMetrics>(_services).Meter, _contexts.Name, Monitor.GetSummaryAsync);
 
         var log = new RelayLog(_contexts.Name, _time, _services.GetRequiredService<ILogger<OutboxRelay>>());

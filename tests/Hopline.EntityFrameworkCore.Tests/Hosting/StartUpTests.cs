@@ -17,6 +17,31 @@ public sealed class StartUpTests
     }
 
     [Fact]
+    public async Task A_version_that_cannot_count_events_stops_start_up_with_the_fix()
+    {
+        await using var store = await Store.CreateAsync(Engine.Sqlite, withTables: false);
+        using var generated = Build<RowVersionDb<long>>(store);
+        using var narrow = Build<RowVersionDb<uint>>(store);
+
+        Assert.Contains("give a row version another name", (await Assert.ThrowsAsync<HoplineConfigurationException>(() => generated.StartAsync())).Message);
+        Assert.Contains("Supplier.Version is a UInt32", (await Assert.ThrowsAsync<HoplineConfigurationException>(() => narrow.StartAsync())).Message);
+    }
+
+    [Theory]
+    [InlineData("Data Source=:memory:")]
+    [InlineData("Data Source=shop;mode=memory;Cache=Shared")]
+    [InlineData("Data Source=file:shop?mode=memory&cache=shared")]
+    public async Task An_in_memory_database_stops_start_up_with_the_fix(string connectionString)
+    {
+        await using var store = await Store.CreateAsync(Engine.Sqlite, withTables: false);
+        await using var shop = new Shop(store, new() { Context = options => options.UseSqlite(connectionString) });
+
+        var error = await Assert.ThrowsAsync<HoplineConfigurationException>(shop.StartAsync);
+
+        Assert.Contains("Set Data Source to a file", error.Message);
+    }
+
+    [Fact]
     public async Task A_HiLo_key_is_in_the_event()
     {
         await using var store = await Store.CreateAsync(Engine.Postgres, withTables: false);
@@ -74,6 +99,17 @@ public sealed class StartUpTests
     {
         protected override void OnModelCreating(ModelBuilder modelBuilder) =>
             modelBuilder.AddOutbox().Entity<Supplier>().PublishesChanges(supplier => new { supplier.Id });
+    }
+
+    private sealed class RowVersionDb<TVersion>(DbContextOptions<RowVersionDb<TVersion>> options) : DbContext(options)
+    {
+        protected override void OnModelCreating(ModelBuilder modelBuilder)
+        {
+            var supplier = modelBuilder.AddOutbox().Entity<Supplier>();
+            supplier.Property(supplier => supplier.Id).ValueGeneratedNever();
+            supplier.Property<TVersion>("Version").IsRowVersion();
+            supplier.PublishesChanges(supplier => new { supplier.Id });
+        }
     }
 
     private sealed class HiLoDb(DbContextOptions<HiLoDb> options) : DbContext(options)
