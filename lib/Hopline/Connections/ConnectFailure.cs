@@ -36,7 +36,9 @@ internal static class ConnectFailure
 
         if (causes.Any(cause => cause is OperationCanceledException or TimeoutException))
         {
-            return $"can't be reached: it gave no answer within {settings.ConnectTimeout.TotalSeconds:0.###} s. Check the address, and any firewall on the way.";
+            // RabbitMQ 4 meets plain AMQP on its TLS port with silence, where 3.10 hangs up.
+            return $"can't be reached: it gave no answer within {settings.ConnectTimeout.TotalSeconds:0.###} s. Check the address, and any firewall on the way"
+                + (settings.UsesTls ? "." : "; a TLS port needs amqps://.");
         }
 
         return causes.OfType<SocketException>().FirstOrDefault()?.SocketErrorCode switch

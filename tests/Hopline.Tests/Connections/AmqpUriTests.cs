@@ -90,7 +90,7 @@ public sealed class AmqpUriTests
     }
 
     [Fact]
-    public void Any_encoded_parts_come_back_unchanged() => ForAll(
+    public void Any_encoded_parts_come_back_unchanged() => Seeded.Check(
         Gen.Select(AnyText, AnyText, AnyText.Where(text => text.Length > 0), Gen.OneOf<string>("a.example", "127.0.0.1", "[::1]"), Gen.Int[1, 65535]),
         parts =>
         {
@@ -103,7 +103,7 @@ public sealed class AmqpUriTests
         });
 
     [Fact]
-    public void A_password_that_was_not_encoded_never_reaches_a_message_or_the_address() => ForAll(
+    public void A_password_that_was_not_encoded_never_reaches_a_message_or_the_address() => Seeded.Check(
         Gen.Select(AnyText, AnyText, AnyText, (before, after, tail) => $"amqp://user:{before}s3cret{after}@host/{tail}"),
         url =>
         {
@@ -114,18 +114,9 @@ public sealed class AmqpUriTests
         });
 
     [Fact]
-    public void Any_text_is_either_read_to_one_usable_host_or_refused() => ForAll(
+    public void Any_text_is_either_read_to_one_usable_host_or_refused() => Seeded.Check(
         Gen.Select(Gen.OneOf<string>("amqp://", "amqps://h", "amqp://h?heartbeat=", "amqp://[", ""), Gen.OneOf(AnyText, Gen.String[0, 12]), (start, rest) => start + rest),
         url => Assert.True(new ConnectionOptions { Url = url }.Validate().Any() || Read(url).Hosts is [{ Name.Length: > 0, Port: > 0 and < 65536 }]));
-
-    // CsCheck's seed fixes only the first iteration, so each case is a run of its own.
-    private static void ForAll<T>(Gen<T> cases, Action<T> check)
-    {
-        for (var seed = 0UL; seed < 3000; seed++)
-        {
-            cases.Sample(check, seed: new PCG(1, seed).ToString(), iter: 1, threads: 1);
-        }
-    }
 
     private static ConnectionSettings Read(string url) => ConnectionSettings.From(new ConnectionOptions { Url = url });
 }

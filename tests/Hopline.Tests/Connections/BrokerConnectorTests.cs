@@ -76,7 +76,10 @@ public sealed class BrokerConnectorTests
         using var proxy = new TcpProxy(Port);
         proxy.GoSilent();
 
-        Assert.Contains("gave no answer within 0.2 s", await new ConnectionOptions { Url = $"{proxy.Reroute(Url)}?connection_timeout=200" }.FailureAsync());
+        var message = await new ConnectionOptions { Url = $"{proxy.Reroute(Url)}?connection_timeout=200" }.FailureAsync();
+
+        Assert.Contains("gave no answer within 0.2 s", message);
+        Assert.Contains("a TLS port needs amqps://", message);
     }
 
     [Fact]

@@ -104,7 +104,7 @@ public sealed class TlsTests(TlsBroker broker) : IClassFixture<TlsBroker>
     [Fact]
     public async Task Mixing_up_the_ports_is_named_as_a_cause()
     {
-        Assert.Contains("a TLS port needs amqps://", await new ConnectionOptions { Url = $"amqp://localhost:{broker.Port}" }.FailureAsync());
+        Assert.Contains("a TLS port needs amqps://", await new ConnectionOptions { Url = $"amqp://localhost:{broker.Port}?connection_timeout=1000" }.FailureAsync(tries: 1));
         Assert.Contains("Check that this is its TLS port", await new ConnectionOptions { Url = $"amqps://localhost:{broker.PlainPort}" }.FailureAsync());
     }
 
