@@ -101,8 +101,8 @@ internal sealed class AsyncApiDocument(string appName)
     private JsonObject MessageOn(string channel, Type? body)
     {
         var message = _components.MessageFor(body);
-        _channels[channel]!["messages"]![message] = Keys.Ref($"#/components/messages/{message}");
-        return new() { ["channel"] = Keys.Ref($"#/channels/{channel}"), ["messages"] = new JsonArray(Keys.Ref($"#/channels/{channel}/messages/{message}")) };
+        _channels[channel]!["messages"]![message] = DocumentKeys.Ref($"#/components/messages/{message}");
+        return new() { ["channel"] = DocumentKeys.Ref($"#/channels/{channel}"), ["messages"] = new JsonArray(DocumentKeys.Ref($"#/channels/{channel}/messages/{message}")) };
     }
 
     /// <summary>Without an exchange the address is a queue, and without an address the channel is that of replies.</summary>
@@ -110,7 +110,7 @@ internal sealed class AsyncApiDocument(string appName)
     {
         if (!_channelKeys.TryGetValue((server.Key, exchange, address), out var key))
         {
-            var channel = new JsonObject { ["address"] = address, ["servers"] = new JsonArray(Keys.Ref($"#/servers/{server.Key}")), ["messages"] = new JsonObject() };
+            var channel = new JsonObject { ["address"] = address, ["servers"] = new JsonArray(DocumentKeys.Ref($"#/servers/{server.Key}")), ["messages"] = new JsonObject() };
             if (address is not null)
             {
                 channel["bindings"] = new JsonObject { ["amqp"] = Binding(server.Broker, exchange, address) };

@@ -72,6 +72,6 @@ internal sealed class MessageComponents
                 return MessageJson.DescriptorOf(context.TypeInfo.Type) is { } descriptor ? _protobuf.For(descriptor) : schema;
             },
         });
-        return Keys.Ref(path);
+        return DocumentKeys.Ref(path);
     }
 }

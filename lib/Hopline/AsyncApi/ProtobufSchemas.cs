@@ -17,7 +17,7 @@ internal sealed class ProtobufSchemas(JsonObject schemas)
         "google.protobuf.ListValue" => Of("array"),
         "google.protobuf.Value" => [],
         _ when message.File.Name == "google/protobuf/wrappers.proto" => Single(message.Fields[1]),
-        _ => Keys.Ref($"#/components/schemas/{_keys.GetValueOrDefault(message.FullName) ?? Add(message)}"),
+        _ => DocumentKeys.Ref($"#/components/schemas/{_keys.GetValueOrDefault(message.FullName) ?? Add(message)}"),
     };
 
     private static JsonObject Of(string type, string? format = null) => format is null ? new() { ["type"] = type } : new() { ["type"] = type, ["format"] = format };

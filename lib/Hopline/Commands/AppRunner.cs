@@ -35,7 +35,7 @@ internal sealed class AppRunner(IHost host, Terminal terminal, IEnumerable<Comma
             root.Add(command);
         }
 
-        var arguments = new Arguments(args, root);
+        var arguments = new AppArguments(args, root);
         try
         {
             return await (arguments.HasCommand ? RunCommandAsync(root, arguments, cancellationToken) : RunDaemonAsync(cancellationToken));
@@ -73,7 +73,7 @@ internal sealed class AppRunner(IHost host, Terminal terminal, IEnumerable<Comma
         return service.GaveUp ? ExitCode.Failed : ExitCode.Success;
     }
 
-    private Task<int> RunCommandAsync(RootCommand root, Arguments arguments, CancellationToken cancellationToken)
+    private Task<int> RunCommandAsync(RootCommand root, AppArguments arguments, CancellationToken cancellationToken)
     {
         // A message id may start with '@', which must not be taken for a file of arguments.
         var parsed = root.Parse(arguments.ForCommand, new() { ResponseFileTokenReplacer = null });

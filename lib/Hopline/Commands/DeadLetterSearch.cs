@@ -37,14 +37,14 @@ internal sealed class DeadLetterSearch(HashSet<string> ids, Terminal terminal, T
     }
 
     /// <summary>Leaves every dead letter where it is.</summary>
-    public Task LookAsync(Action<AppBroker, DeadLetter> look, CancellationToken cancellationToken) => WalkAsync(holdsAll: true, (broker, letters) =>
+    public Task LookAsync(Action<AppBroker, DeadMessage> look, CancellationToken cancellationToken) => WalkAsync(holdsAll: true, (broker, letters) =>
     {
         letters.ForEach(letter => look(broker, letter));
-        return Task.FromResult<IReadOnlyList<DeadLetter>>([]);
+        return Task.FromResult<IReadOnlyList<DeadMessage>>([]);
     }, cancellationToken);
 
     /// <summary>Removes those of each batch that <paramref name="take"/> returns.</summary>
-    public Task TakeAsync(Func<AppBroker, List<DeadLetter>, Task<IReadOnlyList<DeadLetter>>> take, CancellationToken cancellationToken) =>
+    public Task TakeAsync(Func<AppBroker, List<DeadMessage>, Task<IReadOnlyList<DeadMessage>>> take, CancellationToken cancellationToken) =>
         WalkAsync(holdsAll: ids.Count > 0, take, cancellationToken);
 
     /// <summary>Tells the user of a part that was not done, which makes the command fail at its end.</summary>
@@ -65,7 +65,7 @@ internal sealed class DeadLetterSearch(HashSet<string> ids, Terminal terminal, T
         return _incomplete ? ExitCode.Failed : _missing.Count > 0 ? ExitCode.NotFound : ExitCode.Success;
     }
 
-    private async Task WalkAsync(bool holdsAll, Func<AppBroker, List<DeadLetter>, Task<IReadOnlyList<DeadLetter>>> visit, CancellationToken cancellationToken)
+    private async Task WalkAsync(bool holdsAll, Func<AppBroker, List<DeadMessage>, Task<IReadOnlyList<DeadMessage>>> visit, CancellationToken cancellationToken)
     {
         if (holdsAll && _queues.Find(queue => queue.Depth > DeadLetterWalk.MaxHeld) is { Route: not null } deep)
         {
@@ -106,7 +106,7 @@ internal sealed class DeadLetterSearch(HashSet<string> ids, Terminal terminal, T
     }
 
     // An id with control characters is listed with escapes, and that is how it gets typed.
-    private bool IsWanted(DeadLetter letter)
+    private bool IsWanted(DeadMessage letter)
     {
         string[] spellings = [letter.Id, SafeText.Line(letter.Id)];
         _missing.ExceptWith(spellings);

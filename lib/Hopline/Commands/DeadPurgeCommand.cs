@@ -24,10 +24,10 @@ internal sealed class DeadPurgeCommand : DeadCommand
             PrintResult(parsed, new { purged }, $"Purged {purged} dead letter(s).");
         }
 
-        Task<IReadOnlyList<DeadLetter>> Purge(AppBroker broker, List<DeadLetter> letters)
+        Task<IReadOnlyList<DeadMessage>> Purge(AppBroker broker, List<DeadMessage> letters)
         {
             purged += letters.Count;
-            return Task.FromResult<IReadOnlyList<DeadLetter>>(letters);
+            return Task.FromResult<IReadOnlyList<DeadMessage>>(letters);
         }
     }
 

@@ -22,7 +22,7 @@ internal sealed class DeadReplayCommand(IServiceProvider services, Terminal term
         }
 
         // A dead letter is returned for removal only once the broker has confirmed its copy.
-        async Task<IReadOnlyList<DeadLetter>> ReplayAsync(AppBroker broker, List<DeadLetter> letters)
+        async Task<IReadOnlyList<DeadMessage>> ReplayAsync(AppBroker broker, List<DeadMessage> letters)
         {
             var replayer = new Replayer(broker.Resolve<IMessageSender>(), new(broker.Resolve<BrokerConnector>().UserName, time), broker.Setup.Options.PublishTimeout, time);
             var outcomes = letters.Zip(await replayer.SendAsync(letters), (letter, failure) => (Letter: letter, Failure: failure)).ToList();

@@ -9,7 +9,7 @@ internal sealed class DeadShowCommand(IServiceProvider services, Terminal termin
 
     protected override async Task RunAsync(ParseResult parsed, DeadLetterSearch search, CancellationToken cancellationToken)
     {
-        var found = new List<(string Broker, DeadLetter Letter)>();
+        var found = new List<(string Broker, DeadMessage Letter)>();
         await search.LookAsync((broker, letter) => found.Add((broker.Name, letter)), cancellationToken);
         if (WantsJson(parsed))
         {
@@ -21,7 +21,7 @@ internal sealed class DeadShowCommand(IServiceProvider services, Terminal termin
         }
     }
 
-    private static object ToJson(string broker, DeadLetter letter, ReadableBody body) => new
+    private static object ToJson(string broker, DeadMessage letter, ReadableBody body) => new
     {
         Broker = broker,
         letter.Id,
@@ -59,7 +59,7 @@ internal sealed class DeadShowCommand(IServiceProvider services, Terminal termin
 
     private static string OneLine(object? value) => value as string ?? string.Join(' ', Terminal.ReadableJson(value).Split('\n', StringSplitOptions.TrimEntries));
 
-    private void Print(DeadLetter letter, ReadableBody body)
+    private void Print(DeadMessage letter, ReadableBody body)
     {
         Terminal.PrintTable([
             ["id", letter.Id],

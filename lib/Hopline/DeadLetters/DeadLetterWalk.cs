@@ -18,7 +18,7 @@ internal sealed class DeadLetterWalk(BrokerSession session, Route route, TimeSpa
     /// <param name="visit">Gets a batch, and returns those of it that are to be removed.</param>
     /// <param name="cancellationToken">Ends the pass between two batches.</param>
     /// <returns>False when the queue ran dry early.</returns>
-    public async Task<bool> RunAsync(long count, Func<IReadOnlyList<DeadLetter>, Task<IReadOnlyList<DeadLetter>>> visit, CancellationToken cancellationToken)
+    public async Task<bool> RunAsync(long count, Func<IReadOnlyList<DeadMessage>, Task<IReadOnlyList<DeadMessage>>> visit, CancellationToken cancellationToken)
     {
         while (count > 0)
         {

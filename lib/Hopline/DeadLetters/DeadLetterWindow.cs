@@ -10,7 +10,7 @@ internal sealed class DeadLetterWindow(BrokerSession session, IChannel channel, 
 
     private const string Tag = "dead-letters";
 
-    private readonly Channel<(ulong Tag, DeadLetter Letter)> _arrivals = System.Threading.Channels.Channel.CreateUnbounded<(ulong, DeadLetter)>();
+    private readonly Channel<(ulong Tag, DeadMessage Letter)> _arrivals = System.Threading.Channels.Channel.CreateUnbounded<(ulong, DeadMessage)>();
 
     /// <summary>How many were taken and not removed.</summary>
     public int Held { get; private set; }
@@ -22,13 +22,13 @@ internal sealed class DeadLetterWindow(BrokerSession session, IChannel channel, 
     });
 
     /// <summary>Waits for a dead letter, and takes up to <paramref name="most"/> of those that have come. Takes none when no more will come.</summary>
-    public async Task<List<(ulong Tag, DeadLetter Letter)>> TakeAsync(int most, TimeSpan patience, CancellationToken cancellationToken)
+    public async Task<List<(ulong Tag, DeadMessage Letter)>> TakeAsync(int most, TimeSpan patience, CancellationToken cancellationToken)
     {
         await ((Task)_arrivals.Reader.WaitToReadAsync(cancellationToken).AsTask()).WaitAsync(patience, cancellationToken).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         cancellationToken.ThrowIfCancellationRequested();
 
         // The broker has taken back whatever came on a channel that is gone.
-        List<(ulong, DeadLetter)> taken = [];
+        List<(ulong, DeadMessage)> taken = [];
         while (taken.Count < most && Channel.IsOpen && _arrivals.Reader.TryRead(out var arrival))
         {
             taken.Add(arrival);
@@ -56,7 +56,7 @@ internal sealed class DeadLetterWindow(BrokerSession session, IChannel channel, 
         CancellationToken cancellationToken = default)
     {
         // Copied because the client reuses this buffer once we return.
-        _arrivals.Writer.TryWrite((deliveryTag, DeadLetter.Read(route, routingKey, properties, body.ToArray())));
+        _arrivals.Writer.TryWrite((deliveryTag, DeadMessage.Read(route, routingKey, properties, body.ToArray())));
         return Task.CompletedTask;
     }
 

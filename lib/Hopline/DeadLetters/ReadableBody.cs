@@ -11,7 +11,7 @@ namespace Hopline;
 /// <param name="Value">A JSON value for the first two, and a string for the others.</param>
 internal sealed record ReadableBody(string Format, object Value)
 {
-    public static ReadableBody Of(DeadLetter letter)
+    public static ReadableBody Of(DeadMessage letter)
     {
         var message = letter.Message;
         var bytes = message.Body.Span;

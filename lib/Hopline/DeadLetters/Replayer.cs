@@ -5,7 +5,7 @@ internal sealed class Replayer(IMessageSender sender, Copies copies, TimeSpan ti
 {
     /// <summary>Sends in order, and waits for every confirm.</summary>
     /// <returns>For each dead letter, null once the broker has its copy, or else the failure.</returns>
-    public async Task<Exception?[]> SendAsync(IEnumerable<DeadLetter> letters)
+    public async Task<Exception?[]> SendAsync(IEnumerable<DeadMessage> letters)
     {
         var started = time.GetTimestamp();
         var sends = new List<Task<Exception?>>();
@@ -24,7 +24,7 @@ internal sealed class Replayer(IMessageSender sender, Copies copies, TimeSpan ti
     /// <summary>Whether the failure is the broker's, as opposed to this message's or its queue's.</summary>
     public static bool IsOutage(Exception? failure) => failure is PublishFailedException { Reason: PublishFailure.NotSent or PublishFailure.OutcomeUnknown };
 
-    private async Task<Exception?> SendAsync(DeadLetter letter, BatchTurn turn)
+    private async Task<Exception?> SendAsync(DeadMessage letter, BatchTurn turn)
     {
         try
         {

@@ -8,11 +8,11 @@ namespace Hopline;
 /// Tells a command's words from the host's settings, which share one command line. The host takes any <c>--name value</c> for a
 /// setting. Beside a command, only a name that looks like one counts, so that a mistyped <c>--queue</c> is an error.
 /// </summary>
-internal sealed partial class Arguments
+internal sealed partial class AppArguments
 {
     private readonly List<(string Key, string Value, string? After)> _settings = [];
 
-    public Arguments(string[] args, Command root)
+    public AppArguments(string[] args, Command root)
     {
         HashSet<string> commandNames = [.. NamesIn(root).Select(name => name.TrimStart('-', '/'))];
         for (var i = 0; i < args.Length; i++)

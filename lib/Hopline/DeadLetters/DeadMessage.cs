@@ -10,7 +10,7 @@ namespace Hopline;
 /// <param name="Message">The message as that route got it: its queue, exchange and routing key are the original ones.</param>
 /// <param name="Reason">Why it died.</param>
 /// <param name="FailedAt">When, if that is known.</param>
-internal sealed record DeadLetter(Route Route, IncomingMessage Message, string Reason, DateTimeOffset? FailedAt)
+internal sealed record DeadMessage(Route Route, IncomingMessage Message, string Reason, DateTimeOffset? FailedAt)
 {
     /// <summary>The message id. For a message without one it is a digest, which is the same at every look.</summary>
     public string Id { get; } = Message.MessageId is { Length: > 0 } id ? id : Digest(Message, FailedAt);
@@ -20,7 +20,7 @@ internal sealed record DeadLetter(Route Route, IncomingMessage Message, string R
 
     public string? Exception => Message.Headers.Text(HeaderNames.Exception);
 
-    public static DeadLetter Read(Route route, string routingKey, IReadOnlyBasicProperties properties, ReadOnlyMemory<byte> body)
+    public static DeadMessage Read(Route route, string routingKey, IReadOnlyBasicProperties properties, ReadOnlyMemory<byte> body)
     {
         var headers = properties.Headers is { } table ? new HeaderTable(table) : HeaderTable.Empty;
         if (DeathIn(route.Queue, headers) is { } death)

@@ -4,7 +4,7 @@ using System.Text.RegularExpressions;
 namespace Hopline;
 
 /// <summary>Names for the parts of an AsyncAPI document, and references to them.</summary>
-internal static partial class Keys
+internal static partial class DocumentKeys
 {
     /// <summary>Adds a value under a new key, which is as near to <paramref name="name"/> as AsyncAPI allows, and returns the key.</summary>
     public static string Put(this JsonObject map, string name, JsonNode value)
