@@ -44,13 +44,18 @@ internal sealed class RouteCompiler(RoutingPlan plan, HoplineOptions options, IC
             {
                 mistakes.Add($"{title} is overloaded: {action.Count()} public methods answer to '{action.Key}'. Keep one, and rename the others or make them private.");
             }
-            else if (draft.Method is null && RouteNames.IsLowPriority(action.Key) && !options.AllowLowPriorityMethods)
+            else if (draft.Method is not null || !RouteNames.IsLowPriority(action.Key) || options.AllowLowPriorityMethods)
+            {
+                chosen.Add(action.First());
+            }
+            else if (draft.Shape == RouteShape.QueuePerMethod)
             {
                 LeftOut.Add($"{title} has low priority, and Hopline:AllowLowPriorityMethods is false");
             }
             else
             {
-                chosen.Add(action.First());
+                mistakes.Add($"{title} has low priority but shares its class's queue, so this worker would dead-letter its messages. "
+                    + "Move it to a class with default routes, or set Hopline:AllowLowPriorityMethods in every worker.");
             }
         }
 

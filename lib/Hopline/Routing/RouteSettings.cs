@@ -45,7 +45,8 @@ internal sealed record RouteSettings
             .Select(child => $"{child.Path} is not a route setting.{Spelling.Suggest(child.Key, keys)}"));
         try
         {
-            var settings = section.Get<RouteSettings>() ?? new();
+            // The binder's own complaint about a list names no setting.
+            var settings = section.GetSection(nameof(RetryDelays)).GetChildren().Any() ? throw new FormatException() : section.Get<RouteSettings>() ?? new();
             return settings with
             {
                 Delays = settings.RetryDelays is { } delays ? ParseDelays(delays) : null,

@@ -25,8 +25,13 @@ public sealed class RouteTableTests
 
     [Fact]
     public void A_class_can_have_one_queue() => Assert.Equal(
-        "events:order.inherited,order.placed,order.timed_out>app.order",
-        Describe(Draw(routes => routes.SingleQueueFor<OrderSubscriber>()).Single()));
+        "events:order.inherited,order.placed,order.placed_low,order.timed_out>app.order",
+        Describe(Draw(routes => routes.SingleQueueFor<OrderSubscriber>(), "Hopline:AllowLowPriorityMethods=true").Single()));
+
+    [Fact]
+    public void A_worker_cannot_leave_out_a_low_priority_method_whose_queue_it_consumes() => Assert.Matches(
+        @"OrderSubscriber\.PlacedLow has low priority.*AllowLowPriorityMethods",
+        Assert.Throws<HoplineConfigurationException>(() => Draw(routes => routes.SingleQueueFor<OrderSubscriber>())).Message);
 
     [Fact]
     public void Low_priority_handlers_are_routed_only_on_request() => Assert.Contains(
@@ -116,6 +121,7 @@ public sealed class RouteTableTests
     [InlineData("Hopline:RouteDefaults:Prefetch=0", "Prefetch is 0")]
     [InlineData("Hopline:RouteDefaults:Concurrency=lots", "Hopline:RouteDefaults:Concurrency")]
     [InlineData("Hopline:RouteDefaults:RetryDelays=1s,5s", "RetryDelays must be 'none'")]
+    [InlineData("Hopline:RouteDefaults:RetryDelays:0=00:00:01", "RetryDelays must be 'none'")]
     [InlineData("Hopline:RouteDefaults:RetryDelays=5", "a bare number counts days")]
     [InlineData("Hopline:RouteDefaults:QueueKind=Classic", "an ordered route needs its own quorum queue")]
     [InlineData("Hopline:Subscribers:Order:Prefetch=1", "Did you mean 'OrderSubscriber'")]
