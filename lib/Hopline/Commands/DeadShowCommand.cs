@@ -54,7 +54,7 @@ internal sealed class DeadShowCommand(IServiceProvider services, Terminal termin
 
     // Ours are shown as fields, and the others left out here are the work of the client or of looking.
     private static Dictionary<string, object?> Headers(IncomingMessage message) => message.Headers
-        .Where(header => !header.Key.StartsWith("hopline-", StringComparison.Ordinal) && header.Key is not (HeaderNames.DeliveryCount or "x-acquired-count" or "x-dotnet-pub-seq-no"))
+        .Where(header => !header.Key.StartsWith("hopline-", StringComparison.Ordinal) && header.Key is not (HeaderNames.DeliveryCount or HeaderNames.AcquiredCount or "x-dotnet-pub-seq-no"))
         .ToDictionary();
 
     private static string OneLine(object? value) => value as string ?? string.Join(' ', Terminal.ReadableJson(value).Split('\n', StringSplitOptions.TrimEntries));

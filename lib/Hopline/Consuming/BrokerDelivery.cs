@@ -19,10 +19,9 @@ internal sealed class BrokerDelivery : Delivery, IThreadPoolWorkItem
         _subscription = subscription;
         _tag = tag;
         _settled = Route.AckMode == AckMode.None;
-        _deliveries = DeliveryCounts.Of(message);
+        _deliveries = DeliveryCounts.Of(message, Route.QueueKind);
         _hopeless = DeliveryCounts.IsHopeless(_deliveries, firstOnChannel);
-        _uncounted = message.Redelivered && Route.SettlesAfterHandler && !Route.IsOrdered
-            && !message.Headers.ContainsKey(HeaderNames.DeliveryCount);
+        _uncounted = message.Redelivered && Route.SettlesAfterHandler && !Route.IsOrdered && DeliveryCounts.ByBroker(message, Route.QueueKind) == 0;
         Turn = new(this, subscription.Lane, message.Headers.Text(HeaderNames.EntityKey), runsAlone: _deliveries >= DeliveryCounts.Suspect);
         if (_deliveries > 0 && !message.Redelivered)
         {

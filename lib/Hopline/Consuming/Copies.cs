@@ -55,7 +55,7 @@ internal sealed class Copies(string userName, TimeProvider time)
 
     // CC would route the copy to other queues, and with x-death the broker may take a retry for a cycle and drop it.
     private static bool IsBookkeeping(string name) =>
-        name is "CC" or "BCC" or "x-acquired-count" or HeaderNames.Death or HeaderNames.DeliveryCount or HeaderNames.Deliveries
+        name is "CC" or "BCC" or HeaderNames.AcquiredCount or HeaderNames.Death or HeaderNames.DeliveryCount or HeaderNames.Deliveries
             or HeaderNames.Attempts or HeaderNames.Reason or HeaderNames.Exception or HeaderNames.FailedAt
         || name.StartsWith("x-first-death-", StringComparison.Ordinal) || name.StartsWith("x-last-death-", StringComparison.Ordinal);
 

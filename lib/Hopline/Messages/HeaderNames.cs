@@ -29,5 +29,6 @@ internal static class HeaderNames
 
     // Set by the broker.
     public const string DeliveryCount = "x-delivery-count";
+    public const string AcquiredCount = "x-acquired-count";
     public const string Death = "x-death";
 }

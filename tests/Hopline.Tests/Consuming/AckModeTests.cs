@@ -83,6 +83,28 @@ public sealed class AckModeTests
     }
 
     [Fact]
+    public async Task A_delivery_count_that_came_with_a_message_does_not_stop_the_counting_on_a_classic_queue()
+    {
+        await using var vhost = await TestVhost.CreateAsync();
+        var script = new Script(context => context.RequeueAsync());
+        await using var app = await StartAsync(vhost.Url, script, route => route.Acknowledge(AckMode.Manual).Classic());
+
+        await vhost.PublishAsync("job.run", "forwarded"u8.ToArray(), new() { Headers = new Dictionary<string, object> { ["x-delivery-count"] = 1L } });
+
+        await Eventually.EqualAsync(1, () => vhost.DepthAsync(Dead));
+        Assert.Equal(20, script.Started.Count);
+    }
+
+    // RabbitMQ 4.3 writes this header, and leaves x-delivery-count alone, when it takes a message back after its acknowledgement timeout.
+    [Fact]
+    public void Deliveries_that_only_the_acquired_count_shows_are_counted()
+    {
+        var properties = new RabbitMQ.Client.BasicProperties { Headers = new Dictionary<string, object> { ["x-acquired-count"] = 12L, ["x-delivery-count"] = 2L } };
+
+        Assert.Equal(12, DeliveryCounts.Of(new(Queue, "events", "job.run", redelivered: true, properties, default), QueueKind.Quorum));
+    }
+
+    [Fact]
     public async Task Stopping_finishes_running_handlers_and_returns_the_rest()
     {
         await using var vhost = await TestVhost.CreateAsync();
