@@ -144,7 +144,7 @@ internal sealed class BrokerDelivery : Delivery, IThreadPoolWorkItem
             return true;
         }
 
-        var bare = Mover.Copies.DeadLetter(Message with { Headers = HeaderTable.Empty }, Route.DeadQueue, "It failed, and its headers could not be copied.", error: null);
+        var bare = Mover.Copies.BareDeadLetter(Message, Route.DeadQueue);
         var placed = await Mover.PlaceAsync(bare, Route.DeadLetterQueue(), _subscription.Processor.Log, Aborted);
         await (placed ? AckAsync() : new(RequeueAsync()));
         return placed;

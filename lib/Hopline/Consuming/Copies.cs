@@ -23,6 +23,21 @@ internal sealed class Copies(string userName, TimeProvider time)
         [HeaderNames.FailedAt] = time.GetUtcNow().ToString("O", CultureInfo.InvariantCulture),
     });
 
+    /// <summary>A dead letter without what can't be written again: the headers, and any property that grew too long when it was read as UTF-8.</summary>
+    public OutgoingMessage BareDeadLetter(IncomingMessage message, string deadQueue) => DeadLetter(
+        message with
+        {
+            Headers = HeaderTable.Empty,
+            AppId = IfItFits(message.AppId),
+            ContentType = IfItFits(message.ContentType),
+            ContentEncoding = IfItFits(message.ContentEncoding),
+            CorrelationId = IfItFits(message.CorrelationId),
+            MessageId = IfItFits(message.MessageId),
+            ReplyTo = IfItFits(message.ReplyTo),
+            Type = IfItFits(message.Type),
+        },
+        deadQueue, "It failed, and its headers or properties could not be copied.", error: null);
+
     /// <summary>A copy for one queue that remembers where the message came from, with <paramref name="headers"/> added.</summary>
     public OutgoingMessage Copy(IncomingMessage message, string queue, Dictionary<string, object?> headers)
     {
@@ -52,6 +67,8 @@ internal sealed class Copies(string userName, TimeProvider time)
                 .ToDictionary(),
         };
     }
+
+    private static string? IfItFits(string? property) => Names.IsTooLong(property) ? null : property;
 
     // CC would route the copy to other queues, and with x-death the broker may take a retry for a cycle and drop it.
     private static bool IsBookkeeping(string name) =>
