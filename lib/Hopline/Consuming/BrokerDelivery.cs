@@ -76,7 +76,7 @@ internal sealed class BrokerDelivery : Delivery, IThreadPoolWorkItem
 
             if (_retryIn is { } delay)
             {
-                Turn.FreeSlot();
+                Turn.Rest();
                 _retryIn = null;
                 await Task.Delay(delay, _subscription.Processor.Time, Aborted).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
                 Message = Message with { Attempt = Message.Attempt + 1 };

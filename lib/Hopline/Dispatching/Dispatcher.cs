@@ -29,12 +29,39 @@ internal sealed class Dispatcher
         }
     }
 
+    public void Rest(Turn turn)
+    {
+        lock (_lock)
+        {
+            if (turn.Key is { } key)
+            {
+                var inSameLane = (_keys[key] ?? []).ToLookup(other => other.Lane == turn.Lane);
+                turn.Lane.Resting[key] = new(inSameLane[true]);
+                _keys[key] = new(inSameLane[false]);
+            }
+
+            End(turn);
+        }
+    }
+
     public void RunAgain(Turn turn)
     {
         lock (_lock)
         {
-            turn.Lane.Keyed.Enqueue(turn);
-            Pump(turn.Lane);
+            if (turn.Key is not { } key || !turn.Lane.Resting.Remove(key, out var behind))
+            {
+                turn.Lane.Keyed.Enqueue(turn);
+                Pump(turn.Lane);
+                return;
+            }
+
+            var isHeld = _keys.TryGetValue(key, out var waiting);
+            _keys[key] = new([.. waiting ?? [], turn, .. behind]);
+            turn.Lane.Parked++;
+            if (!isHeld)
+            {
+                PassOn(key);
+            }
         }
     }
 
@@ -42,17 +69,7 @@ internal sealed class Dispatcher
     {
         lock (_lock)
         {
-            ReleaseSlot(turn);
-            if (turn.Key is { } key && _keys.Remove(key, out var waiting) && waiting is { Count: > 0 })
-            {
-                _keys[key] = waiting;
-                var next = waiting.Dequeue();
-                next.Lane.Parked--;
-                next.Lane.Keyed.Enqueue(next);
-                Pump(next.Lane);
-            }
-
-            Pump(turn.Lane);
+            End(turn);
         }
     }
 
@@ -65,6 +82,11 @@ internal sealed class Dispatcher
         {
             lane.IsPaused = !runBacklog;
             lane.Drained ??= new(TaskCreationOptions.RunContinuationsAsynchronously);
+            while (lane.IsPaused && lane.Keyed.TryDequeue(out var turn))
+            {
+                PassOn(turn.Key);
+            }
+
             Pump(lane);
             return lane.Drained.Task;
         }
@@ -80,6 +102,47 @@ internal sealed class Dispatcher
         }
     }
 
+    private void End(Turn turn)
+    {
+        ReleaseSlot(turn);
+        turn.Lane.Unfinished--;
+        PassOn(turn.Key);
+        Pump(turn.Lane);
+    }
+
+    // A paused lane runs nothing more, so a key given to it would never come back.
+    private void PassOn(string? key)
+    {
+        if (key is null || !_keys.Remove(key, out var waiting) || waiting is null)
+        {
+            return;
+        }
+
+        while (waiting.TryDequeue(out var next))
+        {
+            next.Lane.Parked--;
+            if (!next.Lane.IsPaused)
+            {
+                _keys[key] = waiting;
+                next.Lane.Keyed.Enqueue(next);
+                Pump(next.Lane);
+                return;
+            }
+        }
+    }
+
+    private bool TryTakeKey(Turn turn, string key)
+    {
+        if (!turn.Lane.Resting.TryGetValue(key, out var waiting) && _keys.TryAdd(key, null))
+        {
+            return true;
+        }
+
+        (waiting ?? (_keys[key] ??= new())).Enqueue(turn);
+        turn.Lane.Parked++;
+        return false;
+    }
+
     private void Pump(Lane lane)
     {
         while (!lane.IsPaused && !lane.IsRunningAlone && lane.Running < lane.Concurrency)
@@ -91,20 +154,19 @@ internal sealed class Dispatcher
             }
 
             source.Dequeue();
-            if (source == lane.Arrived && turn.Key is { } key && !_keys.TryAdd(key, null))
+            if (source == lane.Arrived && turn.Key is { } key && !TryTakeKey(turn, key))
             {
-                (_keys[key] ??= new()).Enqueue(turn);
-                lane.Parked++;
                 continue;
             }
 
             turn.HasSlot = true;
             lane.Running++;
+            lane.Unfinished++;
             lane.IsRunningAlone = turn.RunsAlone;
             ThreadPool.UnsafeQueueUserWorkItem(turn.Work, preferLocal: false);
         }
 
-        if (lane.Running == 0 && (lane.IsPaused || lane.Parked == 0))
+        if (lane.Unfinished == 0 && (lane.IsPaused || lane.Parked == 0))
         {
             lane.Drained?.TrySetResult();
         }

@@ -13,10 +13,17 @@ internal sealed class Lane(Dispatcher dispatcher, int concurrency)
     /// <summary>Turns that hold their key and need only a slot. They go first, since others may be waiting for the key.</summary>
     public Queue<Turn> Keyed { get; } = new();
 
+    /// <summary>The keys of turns that wait for a retry, each with the turns of this lane that must stay behind it.</summary>
+    public Dictionary<string, Queue<Turn>> Resting { get; } = [];
+
     /// <summary>Turns that wait for a key.</summary>
     public int Parked { get; set; }
 
+    /// <summary>Turns that hold a slot.</summary>
     public int Running { get; set; }
+
+    /// <summary>Those, and the turns that run on after giving up their slot.</summary>
+    public int Unfinished { get; set; }
 
     public bool IsRunningAlone { get; set; }
 

@@ -1,7 +1,7 @@
 namespace Hopline;
 
 /// <summary>A message's place in the dispatcher.</summary>
-/// <param name="work">Runs when the turn comes, and ends it with <see cref="Finish"/> or <see cref="RunAgain"/>.</param>
+/// <param name="work">Runs when the turn comes, and ends it with <see cref="Finish"/> or <see cref="Rest"/>.</param>
 /// <param name="lane">Its route's lane.</param>
 /// <param name="key">Turns with one key run one at a time, in any lane.</param>
 /// <param name="runsAlone">Whether nothing else in the lane may run beside it.</param>
@@ -22,7 +22,10 @@ internal sealed class Turn(IThreadPoolWorkItem work, Lane lane, string? key, boo
     /// <summary>Lets other messages of the route run, but none with this key.</summary>
     public void FreeSlot() => lane.Dispatcher.FreeSlot(this);
 
-    /// <summary>Runs again after <see cref="FreeSlot"/>, still ahead of all others with this key.</summary>
+    /// <summary>Stops running until <see cref="RunAgain"/>. Other routes may use the key meanwhile, but this one may not.</summary>
+    public void Rest() => lane.Dispatcher.Rest(this);
+
+    /// <summary>Runs again after <see cref="Rest"/>, still ahead of the route's other turns with this key.</summary>
     public void RunAgain() => lane.Dispatcher.RunAgain(this);
 
     public void Finish() => lane.Dispatcher.Finish(this);

@@ -45,7 +45,7 @@ public sealed class DispatcherTests
             running.TryRemove(job, out _);
             if (job.Retries-- > 0)
             {
-                job.Turn.FreeSlot();
+                job.Turn.Rest();
                 await Task.Yield();
                 job.Turn.RunAgain();
                 return;
@@ -70,6 +70,39 @@ public sealed class DispatcherTests
 
         await ran.Task.WaitAsync(Eventually.Deadline);
         Assert.Equal((1, 1), (slow.Arrived.Count, fast.Parked));
+    }
+
+    [Fact]
+    public async Task A_stopped_lane_keeps_no_key_from_a_lane_that_must_run_its_backlog()
+    {
+        var dispatcher = new Dispatcher();
+        var (stopped, backlog) = (new Lane(dispatcher, 2), new Lane(dispatcher, 1));
+        var running = new Job(1, stopped, "a", alone: false, 0, _ => Task.CompletedTask);
+        var ran = new TaskCompletionSource();
+        running.Turn.Enqueue();
+        new Job(2, stopped, "a", alone: false, 0, _ => Task.FromResult(ran.TrySetException(new InvalidOperationException("Ran after the stop.")))).Turn.Enqueue();
+        new Job(3, backlog, "a", alone: false, 0, _ => Task.FromResult(ran.TrySetResult())).Turn.Enqueue();
+        _ = dispatcher.DrainAsync(stopped, runBacklog: false);
+
+        running.Turn.Finish();
+
+        await ran.Task.WaitAsync(Eventually.Deadline);
+    }
+
+    [Fact]
+    public void A_lane_is_not_drained_while_a_handler_runs_on_past_its_timeout()
+    {
+        var dispatcher = new Dispatcher();
+        var lane = new Lane(dispatcher, 1);
+        var overdue = new Job(1, lane, "a", alone: false, 0, _ => Task.CompletedTask);
+        overdue.Turn.Enqueue();
+        overdue.Turn.FreeSlot();
+
+        var drained = dispatcher.DrainAsync(lane, runBacklog: false);
+
+        Assert.False(drained.IsCompleted);
+        overdue.Turn.Finish();
+        Assert.True(drained.IsCompleted);
     }
 
     private sealed class Job : IThreadPoolWorkItem
