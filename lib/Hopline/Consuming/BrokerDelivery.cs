@@ -22,7 +22,10 @@ internal sealed class BrokerDelivery : Delivery, IThreadPoolWorkItem
         _deliveries = DeliveryCounts.Of(message, Route.QueueKind);
         _hopeless = DeliveryCounts.IsHopeless(_deliveries, firstOnChannel);
         _uncounted = message.Redelivered && Route.SettlesAfterHandler && !Route.IsOrdered && DeliveryCounts.ByBroker(message, Route.QueueKind) == 0;
-        Turn = new(this, subscription.Lane, message.Headers.Text(HeaderNames.EntityKey), runsAlone: _deliveries >= DeliveryCounts.Suspect);
+
+        // Messages that name no entity may all concern the same one.
+        var key = message.Headers.Text(HeaderNames.EntityKey) ?? (Route.IsOrdered ? Route.Queue : null);
+        Turn = new(this, subscription.Lane, key, runsAlone: _deliveries >= DeliveryCounts.Suspect);
         if (_deliveries > 0 && !message.Redelivered)
         {
             Message = message with { Redelivered = true };

@@ -38,7 +38,7 @@ internal sealed class Subscription(
     {
         _ = EndWithSessionAsync();
         await Channel.BasicQosAsync(0, (ushort)processor.Route.Prefetch, global: false);
-        _consumerTag = await Channel.BasicConsumeAsync(queue, autoAck: processor.Route.AckMode == AckMode.None, this);
+        _consumerTag = await Channel.BasicConsumeAsync(queue, autoAck: processor.Route.AckMode == AckMode.None, consumerTag: "", processor.Route.ConsumerArguments(), this);
     });
 
     /// <summary>Asks the broker for no more, and waits until all that it had sent is enqueued.</summary>
@@ -96,7 +96,7 @@ internal sealed class Subscription(
 
     public override Task HandleBasicCancelAsync(string consumerTag, CancellationToken cancellationToken = default)
     {
-        End("the broker cancelled the consumer, as it does when a queue is deleted");
+        End("the broker cancelled the consumer, as it does when a queue is deleted or an acknowledgement is overdue");
         return Task.CompletedTask;
     }
 

@@ -22,6 +22,13 @@ internal static class RouteTopology
     /// <summary>Only a quorum queue dead-letters without risk of loss. A classic one stays plain, so that other clients can share it.</summary>
     public static bool HasBrokerDeadLettering(this Route route) => route is { QueueKind: QueueKind.Quorum, QueueExists: false };
 
+    /// <summary>
+    /// On an acknowledgement timeout RabbitMQ 4.3 takes back only the overdue messages and activates a standby at once,
+    /// which then runs newer messages ahead of those that we still hold. Older brokers close the channel, and ignore this argument.
+    /// </summary>
+    public static Dictionary<string, object?>? ConsumerArguments(this Route route) =>
+        route.IsOrdered ? new() { ["x-consumer-timeout"] = TimeSpan.MillisecondsPerDay } : null;
+
     public static QueueDefinition DeadLetterQueue(this Route route) => new(route.DeadQueue);
 
     /// <summary>One queue for each delay, because messages expire only at the head of a queue.</summary>

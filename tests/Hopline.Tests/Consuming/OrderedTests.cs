@@ -117,6 +117,52 @@ public sealed class OrderedTests
         await Eventually.EqualAsync("a2", () => string.Join(' ', standby.Finished));
     }
 
+    [Fact]
+    public async Task Messages_without_an_entity_key_keep_their_order_among_themselves()
+    {
+        await using var vhost = await TestVhost.CreateAsync();
+        var release = Jobs.Gate();
+        var script = new Script(context => context.Read<string>() == "first" ? release.Task : Task.CompletedTask);
+        await using var app = await StartOrderedAsync(vhost, script, route => route.Concurrency(2));
+
+        await vhost.SendJobAsync("first");
+        await vhost.SendJobAsync("second");
+        await vhost.SendJobAsync("keyed", entity: "a");
+
+        await Eventually.TrueAsync(() => script.Finished.Contains("keyed"));
+        release.SetResult();
+        await Eventually.EqualAsync(3, () => script.Finished.Count);
+        Assert.Equal(["keyed", "first", "second"], script.Finished);
+    }
+
+    [Fact]
+    public async Task A_message_that_waits_for_its_retry_holds_up_no_other_route()
+    {
+        await using var vhost = await TestVhost.CreateAsync();
+        var script = new Script(context => context.Message.Queue == "app.job" ? throw new InvalidOperationException("Not yet.") : Task.CompletedTask);
+        await using var app = await StartAsync(vhost.Url, builder => builder.AddHopline().DrawRoutes(routes =>
+        {
+            routes.OrderedRoutesFor<JobSubscriber>().RetryDelays(TimeSpan.FromMinutes(10));
+            routes.Route<JobSubscriber>(nameof(JobSubscriber.Run)).BindingKeys("other");
+        }).Services.AddSingleton(script));
+        await vhost.SendJobAsync("failing", entity: "a");
+        await Eventually.EqualAsync(1, () => script.Started.Count);
+
+        await vhost.SendJobAsync("elsewhere", entity: "a", routingKey: "other");
+
+        await Eventually.EqualAsync("elsewhere", () => string.Join(' ', script.Finished));
+    }
+
+    [Fact]
+    public async Task An_ordered_consumer_asks_the_broker_for_a_day_to_acknowledge()
+    {
+        await using var vhost = await TestVhost.CreateAsync();
+        await using var app = await StartOrderedAsync(vhost, new Script(), _ => { });
+
+        await Eventually.EqualAsync("86400000", async () =>
+            (await vhost.Management.GetAsync($"consumers/{vhost.Name}")).AsArray().FirstOrDefault()?["arguments"]["x-consumer-timeout"]?.ToString());
+    }
+
     private static Task<SubscriberApp> StartOrderedAsync(TestVhost vhost, Script script, Action<RouteBuilder> route) =>
         StartAsync(vhost.Url, builder => builder.AddHopline().DrawRoutes(routes => route(routes.OrderedRoutesFor<JobSubscriber>())).Services.AddSingleton(script));
 }
