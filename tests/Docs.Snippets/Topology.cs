@@ -20,7 +20,7 @@ internal static class Samples
             BindingDefinition.ToExchange("events", "documents", "document.#"),
             BindingDefinition.ToQueue("documents", "pdfs") with { Arguments = new Dictionary<string, object?> { ["format"] = "pdf" } });
 
-        builder.AddHopline("partner").DrawRoutes(routes => routes.DefaultRoutesFor<InvoiceSubscriber>());
+        builder.AddKeyedHopline("partner").DrawRoutes(routes => routes.DefaultRoutesFor<InvoiceSubscriber>());
     }
 
     public static async Task ChangeAsync(BrokerTopology topology)

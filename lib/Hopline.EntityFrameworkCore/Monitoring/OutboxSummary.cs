@@ -1,8 +1,20 @@
 namespace Hopline.EntityFrameworkCore;
 
 /// <summary>What the outbox holds that no subscriber has got.</summary>
-/// <param name="Waiting">The backlog: events that the broker has yet to confirm.</param>
-/// <param name="OldestAge">How long the first of those has waited, or zero if there is none.</param>
-/// <param name="NoSubscriber">Events that no queue was bound for.</param>
-/// <param name="SetAside">Events that can never be sent.</param>
-public sealed record OutboxSummary(long Waiting, TimeSpan OldestAge, long NoSubscriber, long SetAside);
+public sealed record OutboxSummary
+{
+    internal OutboxSummary(long waiting, TimeSpan oldestAge, long noSubscriber, long setAside) =>
+        (Waiting, OldestAge, NoSubscriber, SetAside) = (waiting, oldestAge, noSubscriber, setAside);
+
+    /// <summary>The backlog: events that the broker has yet to confirm.</summary>
+    public long Waiting { get; }
+
+    /// <summary>How long the first of those has waited, or zero if there is none.</summary>
+    public TimeSpan OldestAge { get; }
+
+    /// <summary>Events that no queue was bound for.</summary>
+    public long NoSubscriber { get; }
+
+    /// <summary>Events that can never be sent.</summary>
+    public long SetAside { get; }
+}

@@ -20,7 +20,7 @@ public static class HoplineApplicationBuilderExtensions
     /// <param name="builder">The application.</param>
     /// <param name="name">The broker's name.</param>
     /// <param name="configure">Settings that apply unless the section <c>Hopline:Brokers:name</c> overrides them.</param>
-    public static HoplineBuilder AddHopline(this IHostApplicationBuilder builder, string name, Action<HoplineOptions>? configure = null)
+    public static HoplineBuilder AddKeyedHopline(this IHostApplicationBuilder builder, string name, Action<HoplineOptions>? configure = null)
     {
         ArgumentException.ThrowIfNullOrWhiteSpace(name);
         return Add(builder, name, configure);

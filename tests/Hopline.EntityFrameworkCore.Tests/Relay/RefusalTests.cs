@@ -64,7 +64,7 @@ public sealed class RefusalTests
 
             await shop.StartAsync();
 
-            await Eventually.EqualAsync(new OutboxSummary(0, TimeSpan.Zero, 0, SetAside: 1), () => shop.Monitor.GetSummaryAsync());
+            await Eventually.EqualAsync(new OutboxSummary(0, TimeSpan.Zero, 0, setAside: 1), () => shop.Monitor.GetSummaryAsync());
             var arrived = await broker.Client.GetAsync("seen", await broker.Client.DepthAsync("seen"));
             Assert.Equal(["Other", "Shorter"], arrived.Select(message => Rig.Body(message).FirstName).Distinct().Order());
             Assert.Contains("too large", Assert.Single(await shop.Monitor.GetRecentAsync(9, state: OutboxEventState.SetAside)).Error);

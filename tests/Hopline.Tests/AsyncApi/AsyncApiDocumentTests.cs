@@ -16,7 +16,7 @@ public sealed class AsyncApiDocumentTests
             routes.SingleQueueFor<ShopSubscriber>().BindingKeys("shop.*").AsynkReplies();
             routes.Route<OtherSubscriber>(nameof(OtherSubscriber.Logged)).BindingKeys("log.#");
         });
-        builder.AddHopline("eu.legacy", options => options.Connection.Url = "amqps://user:secret@127.0.0.1/a%2Fb")
+        builder.AddKeyedHopline("eu.legacy", options => options.Connection.Url = "amqps://user:secret@127.0.0.1/a%2Fb")
             .DeclareTopology(new ExchangeDefinition("fan", ExchangeKind.Fanout))
             .DrawRoutes(routes =>
             {

@@ -32,7 +32,7 @@ public sealed class QueuesCommandTests
         var app = new CommandApp(first.Url, builder =>
         {
             builder.AddHopline().DrawRoutes(routes => routes.DefaultRoutesFor<BillSubscriber>());
-            builder.AddHopline("billing", options => options.Connection.Url = second.Url).DrawRoutes(routes => routes.DefaultRoutesFor<BillSubscriber>());
+            builder.AddKeyedHopline("billing", options => options.Connection.Url = second.Url).DrawRoutes(routes => routes.DefaultRoutesFor<BillSubscriber>());
         });
 
         Assert.Matches(@"^BROKER +QUEUE.*\ndefault +app\.bill\.sent +- +- +0 +0\nbilling +app\.bill\.sent +- +- +0 +1\n$", (await app.RunAsync("queues")).Out);

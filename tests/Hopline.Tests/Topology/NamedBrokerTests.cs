@@ -18,7 +18,7 @@ public sealed class NamedBrokerTests : TopologyTest
                 host.Configuration["ConnectionStrings:partner"] = proxy.Reroute(other.Url);
                 host.Services.AddSingleton<Gate>();
                 host.AddHopline().DeclareTopology(Classic("ours")).DrawRoutes(routes => routes.Route<DeskSubscriber>(nameof(DeskSubscriber.EchoAsync)).Classic());
-                host.AddHopline("partner").DeclareTopology(Classic("theirs")).DrawRoutes(routes => routes.Route<DeskSubscriber>(nameof(DeskSubscriber.Add)).Classic());
+                host.AddKeyedHopline("partner").DeclareTopology(Classic("theirs")).DrawRoutes(routes => routes.Route<DeskSubscriber>(nameof(DeskSubscriber.Add)).Classic());
             },
             "Brokers:partner:Exchange=feed");
         await app.Logs.WaitForAsync("Listening");
