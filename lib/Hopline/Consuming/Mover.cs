@@ -38,7 +38,7 @@ internal sealed class Mover(IMessageSender sender, BrokerLink link, Copies copie
     /// <summary>One try, for a copy that the message can do without.</summary>
     public async Task<bool> TryPlaceAsync(OutgoingMessage copy, CancellationToken aborted)
     {
-        var sending = sender.SendAsync(copy, turn: null, aborted);
+        var sending = sender.SendAsync(copy, turn: null, aborted).AsTask();
         await sending.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         return sending.IsCompletedSuccessfully;
     }

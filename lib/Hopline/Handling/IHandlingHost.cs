@@ -7,6 +7,8 @@ internal interface IHandlingHost
 
     AckMode AckMode { get; }
 
+    CancellationToken CancellationToken { get; }
+
     Task AckAsync();
 
     Task RejectAsync(string reason);

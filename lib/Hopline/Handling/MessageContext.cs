@@ -10,13 +10,12 @@ public sealed class MessageContext
     private Dictionary<Type, object?>? _provided;
     private object? _decoded;
 
-    internal MessageContext(IHandlingHost host, IncomingMessage message, MethodInfo handler, IServiceProvider services, CancellationToken cancellationToken)
+    internal MessageContext(IHandlingHost host, IncomingMessage message, MethodInfo handler, IServiceProvider services)
     {
         _host = host;
         _message = message;
         Handler = handler;
         Services = services;
-        CancellationToken = cancellationToken;
     }
 
     /// <summary>The message. Middleware can replace it for the steps that follow; retries and dead letters keep the original.</summary>
@@ -33,7 +32,7 @@ public sealed class MessageContext
     public IServiceProvider Services { get; }
 
     /// <summary>Cancelled when the handler times out, its channel is lost, or the host can wait no longer.</summary>
-    public CancellationToken CancellationToken { get; }
+    public CancellationToken CancellationToken => _host.CancellationToken;
 
     internal AckMode AckMode => _host.AckMode;
 

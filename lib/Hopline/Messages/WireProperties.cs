@@ -16,8 +16,9 @@ internal static class WireProperties
 
     /// <param name="message">The message.</param>
     /// <param name="size">At least the size of the properties' frame.</param>
+    /// <param name="spare">Properties with no headers left in them, to fill in place of new ones.</param>
     /// <exception cref="ArgumentException">A name, property or header can't be written in AMQP.</exception>
-    public static BasicProperties From(OutgoingMessage message, out long size)
+    public static BasicProperties From(OutgoingMessage message, out long size, BasicProperties? spare = null)
     {
         size = Overhead;
         _ = Short(message.Exchange, ref size);
@@ -27,22 +28,20 @@ internal static class WireProperties
             throw new ArgumentException($"Expiration is {message.Expiration}, but must be between zero and 49 days.");
         }
 
-        var properties = new BasicProperties
-        {
-            AppId = Short(message.AppId, ref size),
-            ContentType = Short(message.ContentType, ref size),
-            ContentEncoding = Short(message.ContentEncoding, ref size),
-            CorrelationId = Short(message.CorrelationId, ref size),
-            Expiration = Milliseconds(message.Expiration),
-            Headers = WireTable.From(message.Headers, ref size),
-            MessageId = Short(message.MessageId, ref size),
-            Persistent = message.Persistent,
-            Priority = message.Priority ?? 0,
-            ReplyTo = Short(message.ReplyTo, ref size),
-            Timestamp = new(message.Timestamp?.ToUnixTimeSeconds() ?? 0),
-            Type = Short(message.Type, ref size),
-            UserId = Short(message.UserId, ref size),
-        };
+        var properties = spare ?? new();
+        properties.AppId = Short(message.AppId, ref size);
+        properties.ContentType = Short(message.ContentType, ref size);
+        properties.ContentEncoding = Short(message.ContentEncoding, ref size);
+        properties.CorrelationId = Short(message.CorrelationId, ref size);
+        properties.Expiration = Milliseconds(message.Expiration);
+        properties.Headers = WireTable.From(message.Headers, ref size, properties.Headers as Dictionary<string, object?>);
+        properties.MessageId = Short(message.MessageId, ref size);
+        properties.Persistent = message.Persistent;
+        properties.Priority = message.Priority ?? 0;
+        properties.ReplyTo = Short(message.ReplyTo, ref size);
+        properties.Timestamp = new(message.Timestamp?.ToUnixTimeSeconds() ?? 0);
+        properties.Type = Short(message.Type, ref size);
+        properties.UserId = Short(message.UserId, ref size);
         return properties;
     }
 

@@ -16,13 +16,13 @@ internal static class WireTable
         return From(table, ref size);
     }
 
-    /// <summary>Always a new dictionary, because the client writes into the one that it is given.</summary>
-    public static Dictionary<string, object?> From(IReadOnlyDictionary<string, object?> table, ref long size) =>
-        table.Count == 0 ? [] : Table(table is HeaderTable received ? received.Wire : table, 0, ref size);
+    /// <summary>Always a copy, because the client writes into the dictionary that it is given. An empty <paramref name="spare"/> can take it.</summary>
+    public static Dictionary<string, object?> From(IReadOnlyDictionary<string, object?> table, ref long size, Dictionary<string, object?>? spare = null) =>
+        table.Count == 0 ? spare ?? [] : Table(table is HeaderTable received ? received.Wire : table, 0, ref size, spare);
 
-    private static Dictionary<string, object?> Table(IEnumerable<KeyValuePair<string, object?>> table, int depth, ref long size)
+    private static Dictionary<string, object?> Table(IEnumerable<KeyValuePair<string, object?>> table, int depth, ref long size, Dictionary<string, object?>? spare = null)
     {
-        var wire = new Dictionary<string, object?>();
+        var wire = spare ?? [];
         foreach (var (name, value) in table)
         {
             if (Names.IsTooLong(name))

@@ -7,11 +7,12 @@ namespace Hopline;
 /// <summary>One run of a message through its pipeline. It ends in exactly one settlement, whoever gets there first: handler, timeout or pipeline.</summary>
 internal sealed class Attempt(MessageProcessor processor, Delivery delivery) : IHandlingHost
 {
-    private CancellationTokenSource? _cancellation;
     private Activity? _activity;
     private long _started;
 
     // Guarded by a lock on this object, which nothing else can reach; a lock object would cost each message an allocation.
+    private CancellationTokenSource? _cancellation;
+    private CancellationToken _token;
     private Task? _settledByHandler;
     private Task? _timedOut;
     private bool _turnedAway;
@@ -20,6 +21,24 @@ internal sealed class Attempt(MessageProcessor processor, Delivery delivery) : I
     public Decoders Decoders => processor.Decoders;
 
     public AckMode AckMode => Route.AckMode;
+
+    /// <summary>Made on first use, since many handlers never ask for it.</summary>
+    public CancellationToken CancellationToken
+    {
+        get
+        {
+            lock (this)
+            {
+                if (_cancellation is null && !_ended)
+                {
+                    _cancellation = CancellationTokenSource.CreateLinkedTokenSource(delivery.Aborted);
+                    _token = _cancellation.Token;
+                }
+
+                return _cancellation is null ? new(canceled: _timedOut is not null) : _token;
+            }
+        }
+    }
 
     private Route Route => processor.Route;
 
@@ -48,13 +67,13 @@ internal sealed class Attempt(MessageProcessor processor, Delivery delivery) : I
             return;
         }
 
-        using var cancellation = _cancellation = CancellationTokenSource.CreateLinkedTokenSource(delivery.Aborted);
-        using var timeout = processor.Time.CreateTimer(static self => ((Attempt)self!).OnTimeout(), this, Route.Timeout, Timeout.InfiniteTimeSpan);
+        using var deadline = processor.Deadlines.Start(Route.Timeout, CancellationToken.None);
+        using var timeout = deadline.Token.Register(static self => ((Attempt)self!).OnTimeout(), this);
         Exception? failure = null;
         try
         {
             await using var scope = processor.Scopes.CreateAsyncScope();
-            var context = new MessageContext(this, Message, handler.Method, scope.ServiceProvider, cancellation.Token);
+            var context = new MessageContext(this, Message, handler.Method, scope.ServiceProvider);
             await handler.Pipeline(context);
             if (context.ReachedHandler)
             {
@@ -71,6 +90,7 @@ internal sealed class Attempt(MessageProcessor processor, Delivery delivery) : I
             _ended = true;
         }
 
+        using var cancellation = _cancellation;
         await (_timedOut is not null ? new(_timedOut) : failure is not null ? new(FailAsync(failure)) : SucceedAsync());
     }
 
@@ -149,7 +169,7 @@ internal sealed class Attempt(MessageProcessor processor, Delivery delivery) : I
 
     private async Task TimeOutAsync()
     {
-        var cancelling = _cancellation!.CancelAsync();
+        var cancelling = _cancellation?.CancelAsync() ?? Task.CompletedTask;
         await FailAsync(new TimeoutException($"{Route.Title} did not finish within its timeout of {Route.Timeout}."));
         delivery.Overdue();
         await cancelling.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);

@@ -15,6 +15,7 @@ internal sealed class MessageProcessor
         Scopes = services.GetRequiredService<IServiceScopeFactory>();
         Metrics = services.GetRequiredService<HoplineMetrics>();
         Time = services.GetRequiredService<TimeProvider>();
+        Deadlines = new(Time);
         Failures = new(route, plan.ErrorHooks, publisher, Scopes, Metrics, Log);
     }
 
@@ -31,6 +32,8 @@ internal sealed class MessageProcessor
     public HoplineMetrics Metrics { get; }
 
     public TimeProvider Time { get; }
+
+    public DeadlinePool Deadlines { get; }
 
     public FailurePolicy Failures { get; }
 

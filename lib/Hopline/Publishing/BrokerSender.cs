@@ -1,19 +1,26 @@
+using System.Diagnostics.CodeAnalysis;
+using System.Runtime.CompilerServices;
+using RabbitMQ.Client;
 using RabbitMQ.Client.Exceptions;
 
 namespace Hopline;
 
 /// <summary>Takes a message to the broker and comes back with a confirm or a definite failure, within a deadline.</summary>
+[SuppressMessage("Design", "CA1001", Justification = "The semaphore holds nothing, and publishes that outlive the host still release it.")]
 internal sealed class BrokerSender(BrokerLink link, BrokerStatus status, KnownTopology topology, HoplineOptions options, string userName)
-    : IMessageSender, IDisposable
+    : IMessageSender
 {
     private readonly SemaphoreSlim _unconfirmed = new(options.MaxUnconfirmed);
-    private readonly DeadlinePool _deadlines = new();
+    private readonly DeadlinePool _deadlines = new(TimeProvider.System);
+    private readonly Pool<BasicProperties> _spareProperties = new();
     private readonly Lock _lock = new();
     private volatile PublishChannels? _channels;
 
-    public async Task SendAsync(OutgoingMessage message, BatchTurn? turn, CancellationToken cancellationToken)
+    [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder))]
+    public async ValueTask SendAsync(OutgoingMessage message, BatchTurn? turn, CancellationToken cancellationToken)
     {
-        var publication = new Publication(message, WireProperties.From(message, out var headerSize), turn);
+        var properties = WireProperties.From(message, out var headerSize, _spareProperties.Take());
+        var publication = new Publication(message, properties, turn);
         var timeout = turn?.TimeLeft ?? options.PublishTimeout;
         if (timeout <= TimeSpan.Zero)
         {
@@ -36,6 +43,7 @@ internal sealed class BrokerSender(BrokerLink link, BrokerStatus status, KnownTo
                     try
                     {
                         await channels.PublishAsync(publication, deadline.Token).ConfigureAwait(false);
+                        Recycle(properties, headerSize);
                         return;
                     }
                     catch (Exception error) when (error is OperationInterruptedException or BrokerConnectionException && channels.Session.LostToClosedChannel)
@@ -69,15 +77,22 @@ internal sealed class BrokerSender(BrokerLink link, BrokerStatus status, KnownTo
         }
     }
 
-    // The semaphore is not disposed: it holds nothing, and publishes that outlive the host still release it.
-    public void Dispose() => _deadlines.Dispose();
-
     // The broker would answer an oversized frame by closing the whole connection.
     private static void CheckFrame(OutgoingMessage message, long headerSize, uint frameMax)
     {
         if (frameMax > 0 && headerSize > frameMax)
         {
             throw PublishFailures.Of(message, PublishFailure.TooLarge, $"its headers and properties take about {headerSize} bytes, and must fit one frame of {frameMax}.");
+        }
+    }
+
+    // Only after a confirm is the client sure to be done with them. A large table would keep its memory in the pool.
+    private void Recycle(BasicProperties properties, long headerSize)
+    {
+        if (headerSize <= 1024)
+        {
+            properties.Headers!.Clear();
+            _spareProperties.Return(properties);
         }
     }
 

@@ -1,56 +1,33 @@
-using System.Collections.Concurrent;
-
 namespace Hopline;
 
-/// <summary>Reuses token sources and their timers, since nearly every publish ends long before its deadline.</summary>
-internal sealed class DeadlinePool : IDisposable
+/// <summary>Reuses token sources and their timers, since nearly every publish and handler ends long before its deadline.</summary>
+internal sealed class DeadlinePool(TimeProvider time)
 {
-    private const int Capacity = 1024;
-
-    private readonly ConcurrentQueue<CancellationTokenSource> _idle = new();
-    private int _count;
+    // Their timers are stopped, so those that are dropped need no disposing.
+    private readonly Pool<CancellationTokenSource> _idle = new();
 
     public Deadline Start(TimeSpan timeout, CancellationToken cancellationToken)
     {
-        if (_idle.TryDequeue(out var source))
-        {
-            Interlocked.Decrement(ref _count);
-        }
-
-        source ??= new();
+        var source = _idle.Take() ?? new(Timeout.InfiniteTimeSpan, time);
         source.CancelAfter(timeout);
-        return new(this, source, cancellationToken.UnsafeRegister(static source => ((CancellationTokenSource)source!).Cancel(), source));
+        return new(_idle, source, cancellationToken.UnsafeRegister(static source => ((CancellationTokenSource)source!).Cancel(), source));
     }
 
-    public void Dispose()
-    {
-        while (_idle.TryDequeue(out var source))
-        {
-            source.Dispose();
-        }
-    }
-
-    private void Return(CancellationTokenSource source)
-    {
-        if (_count < Capacity && source.TryReset())
-        {
-            Interlocked.Increment(ref _count);
-            _idle.Enqueue(source);
-        }
-        else
-        {
-            source.Dispose();
-        }
-    }
-
-    internal readonly struct Deadline(DeadlinePool pool, CancellationTokenSource source, CancellationTokenRegistration caller) : IDisposable
+    internal readonly struct Deadline(Pool<CancellationTokenSource> idle, CancellationTokenSource source, CancellationTokenRegistration caller) : IDisposable
     {
         public CancellationToken Token => source.Token;
 
         public void Dispose()
         {
             caller.Dispose();
-            pool.Return(source);
+            if (source.TryReset())
+            {
+                idle.Return(source);
+            }
+            else
+            {
+                source.Dispose();
+            }
         }
     }
 }

@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Microsoft.Extensions.DependencyInjection;
 
 namespace Hopline;
@@ -48,13 +49,16 @@ internal sealed class MessagePublisher(
                 MessageId = message.MessageId ?? Guid.CreateVersion7(now).ToString(),
                 Timestamp = message.Timestamp ?? now,
             };
-            await (middleware.Count == 0 ? SendAsync(message, turn, cancellationToken) : RunMiddlewareAsync(message, turn, cancellationToken)).ConfigureAwait(false);
+            await RunAsync(message, turn, cancellationToken).ConfigureAwait(false);
         }
         finally
         {
             turn?.TrySetResult();
         }
     }
+
+    private ValueTask RunAsync(OutgoingMessage message, BatchTurn? turn, CancellationToken cancellationToken) =>
+        middleware.Count == 0 ? SendAsync(message, turn, cancellationToken) : new(RunMiddlewareAsync(message, turn, cancellationToken));
 
     private async Task RunMiddlewareAsync(OutgoingMessage message, BatchTurn? turn, CancellationToken cancellationToken)
     {
@@ -65,11 +69,12 @@ internal sealed class MessagePublisher(
         }
 
         PublishStep Step(int index) => passed => index == middleware.Count
-            ? SendAsync(passed, turn, cancellationToken)
+            ? SendAsync(passed, turn, cancellationToken).AsTask()
             : ((IPublishMiddleware)scope.ServiceProvider.GetRequiredService(middleware[index])).InvokeAsync(passed, Step(index + 1), cancellationToken);
     }
 
-    private async Task SendAsync(OutgoingMessage message, BatchTurn? turn, CancellationToken cancellationToken)
+    [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder))]
+    private async ValueTask SendAsync(OutgoingMessage message, BatchTurn? turn, CancellationToken cancellationToken)
     {
         using var activity = Telemetry.StartSend(message);
         try
