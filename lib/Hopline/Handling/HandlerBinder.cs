@@ -22,7 +22,7 @@ internal sealed class HandlerBinder(Type subscriber, MethodInfo method, IReadOnl
         : IsSynchronous ? method.ReturnType
         : method.ReturnType.GenericTypeArguments[0];
 
-    public bool IsSynchronous => method.ReturnType != typeof(Task) && method.ReturnType != typeof(ValueTask)
+    private bool IsSynchronous => method.ReturnType != typeof(Task) && method.ReturnType != typeof(ValueTask)
         && !Is(method.ReturnType, typeof(Task<>)) && !Is(method.ReturnType, typeof(ValueTask<>));
 
     private IEnumerable<ParameterInfo> Bodies => method.GetParameters().Where(parameter =>
@@ -122,7 +122,7 @@ internal sealed class HandlerBinder(Type subscriber, MethodInfo method, IReadOnl
         return context =>
         {
             context.ReachedHandler = true;
-            return call(context);
+            return ThreadReserve.Call(call, context);
         };
     }
 

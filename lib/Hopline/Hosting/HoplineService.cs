@@ -61,7 +61,6 @@ internal sealed partial class HoplineService(IEnumerable<HoplineBuilder> brokers
     public Task StartedAsync(CancellationToken cancellationToken)
     {
         Consumers = [.. brokers.SelectMany(broker => broker.Resolve<IReadOnlyList<RouteConsumer>>(services))];
-        ReserveThreads(Consumers.Select(consumer => consumer.Route));
         foreach (var consumer in Consumers)
         {
             consumer.Start(Announce);
@@ -77,14 +76,6 @@ internal sealed partial class HoplineService(IEnumerable<HoplineBuilder> brokers
 
     // Connections end last, so that other services can publish while they stop.
     public Task StoppedAsync(CancellationToken cancellationToken) => Task.WhenAll(_links.Select(links => links.DisposeAsync().AsTask()));
-
-    // A synchronous handler that blocks holds a pool thread, and the pool adds threads too slowly to keep other routes going.
-    private static void ReserveThreads(IEnumerable<Route> routes)
-    {
-        var blocking = routes.Where(route => route.Handlers.Any(handler => handler.IsSynchronous)).Sum(route => route.Concurrency);
-        ThreadPool.GetMinThreads(out var workers, out var completionPorts);
-        ThreadPool.SetMinThreads(Math.Max(workers, Environment.ProcessorCount + blocking), completionPorts);
-    }
 
     private void Announce()
     {

@@ -4,7 +4,7 @@ namespace Hopline;
 
 /// <summary>A handler method with its compiled pipeline.</summary>
 internal sealed record RouteHandler(
-    string Action, MethodInfo Method, Type? BodyType, Type? ReplyType, bool IsSynchronous, IReadOnlyList<MethodInfo> Filters, MessageHandler Pipeline);
+    string Action, MethodInfo Method, Type? BodyType, Type? ReplyType, IReadOnlyList<MethodInfo> Filters, MessageHandler Pipeline);
 
 /// <summary>One queue, how it is fed, and what handles its messages.</summary>
 internal sealed record Route

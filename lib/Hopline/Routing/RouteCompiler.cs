@@ -122,6 +122,6 @@ internal sealed class RouteCompiler(RoutingPlan plan, HoplineOptions options, IC
         }
 
         var filters = subscriber.FiltersFor(method);
-        return new(RouteNames.Action(method.Name), method, binder.BodyType, binder.ReplyType, binder.IsSynchronous, filters, binder.Compile(filters));
+        return new(RouteNames.Action(method.Name), method, binder.BodyType, binder.ReplyType, filters, binder.Compile(filters));
     }
 }
