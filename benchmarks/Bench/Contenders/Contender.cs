@@ -1,0 +1,16 @@
+namespace Bench;
+
+/// <summary>The contenders' names, as arguments and tables have them.</summary>
+internal static class Contender
+{
+    public const string Bare = "bare";
+    public const string Hopline = "hopline";
+    public const string HoplineProtobuf = "hopline-protobuf";
+    public const string EasyNetQ = "easynetq";
+    public const string Wolverine = "wolverine";
+    public const string MassTransit = "masstransit";
+
+    public static string[] Peers { get; } = [EasyNetQ, Wolverine, MassTransit];
+
+    public static string[] All { get; } = [Bare, Hopline, HoplineProtobuf, .. Peers];
+}

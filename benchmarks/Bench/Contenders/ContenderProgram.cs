@@ -1,0 +1,45 @@
+using System.Text.Json;
+
+namespace Bench;
+
+/// <summary>A contender's process. It reads its assignment and then rounds from standard input, a line each, and answers every line with one.</summary>
+internal static class ContenderProgram
+{
+    public const string Argument = "--contend";
+
+    /// <summary>Where the handlers of this process report.</summary>
+    public static Ledger Ledger { get; } = new();
+
+    public static async Task<int> RunAsync(Func<Assignment, Task<Send>> start)
+    {
+        // Some libraries print as they start.
+        var answers = Console.Out;
+        Console.SetOut(Console.Error);
+
+        var assignment = (await ReadAsync<Assignment>())!;
+        var send = await start(assignment);
+        answers.WriteLine("{}");
+        while (await ReadAsync<Round>() is { } round)
+        {
+            var figures = await round.RunAsync(send, Ledger);
+            await (assignment.Database?.RequireDurableCommitsAsync() ?? Task.CompletedTask);
+            answers.WriteLine(JsonSerializer.Serialize(figures));
+        }
+
+        return 0;
+    }
+
+    /// <summary>The same host for every library, with nothing logged for a message that goes well.</summary>
+    public static HostApplicationBuilder CreateBuilder()
+    {
+        var builder = Host.CreateEmptyApplicationBuilder(new());
+        builder.Logging.AddSimpleConsole(options => options.SingleLine = true).SetMinimumLevel(LogLevel.Warning)
+            .AddFilter("Microsoft.Extensions.Diagnostics.HealthChecks", LogLevel.Error)
+            .AddFilter("Microsoft.EntityFrameworkCore.Model.Validation", LogLevel.Error);
+        return builder;
+    }
+
+    // On a thread of its own, so that waiting takes none from the pool.
+    private static async Task<T?> ReadAsync<T>() =>
+        await Task.Factory.StartNew(Console.ReadLine, TaskCreationOptions.LongRunning) is { } line ? JsonSerializer.Deserialize<T>(line) : default;
+}

@@ -1,0 +1,93 @@
+using Hopline;
+using Hopline.EntityFrameworkCore;
+using Microsoft.EntityFrameworkCore;
+using Microsoft.Extensions.Diagnostics.HealthChecks;
+using Shared.Contracts;
+
+namespace Bench;
+
+/// <summary>Hopline with its defaults, but for the prefetch that all contenders share.</summary>
+internal static class HoplineContender
+{
+    public static Task<Send> StartAsync(Assignment assignment) => assignment switch
+    {
+        { Workload: Workload.Request } => RequestsAsync(assignment),
+        { Workload: Workload.Outbox, Database: { } database } => OutboxAsync(assignment, database),
+        { Contender: Contender.HoplineProtobuf } => EventsAsync<ProtobufSubscriber>(assignment, number => Protobuf(EmployeeCreated.Numbered(number))),
+        _ => EventsAsync<JsonSubscriber>(assignment, EmployeeCreated.Numbered),
+    };
+
+    private static async Task<Send> EventsAsync<TSubscriber>(Assignment assignment, Func<long, object> body)
+        where TSubscriber : class
+    {
+        var publisher = (await RunAsync(Builder<TSubscriber>(assignment, EmployeeCreated.RoutingKey).Build())).GetRequiredService<IMessagePublisher>();
+        return number => new(publisher.PublishAsync(new(EmployeeCreated.RoutingKey, body(number))));
+    }
+
+    private static async Task<Send> RequestsAsync(Assignment assignment)
+    {
+        var requests = (await RunAsync(Builder<Responder>(assignment, FindEmployee.RoutingKey).Build())).GetRequiredService<IRequestClient>();
+        return async number =>
+            ContenderProgram.Ledger.Arrived((await requests.RequestAsync<EmployeeFound>(new(FindEmployee.RoutingKey, new FindEmployee(number)))).Employee.Version);
+    }
+
+    private static async Task<Send> OutboxAsync(Assignment assignment, Database database)
+    {
+        var builder = Builder<JsonSubscriber>(assignment, EmployeeCreated.RoutingKey);
+        builder.Services.AddDbContextPool<StaffDb>(database.Configure);
+        builder.AddHopline().AddOutbox<StaffDb>();
+        var host = builder.Build();
+        await database.CreateTablesAsync<StaffDb>(host.Services);
+        var services = await RunAsync(host);
+        return async number =>
+        {
+            await using var scope = services.CreateAsyncScope();
+            var db = scope.ServiceProvider.GetRequiredService<StaffDb>();
+            db.Add(new Employee { Number = number });
+            await db.SaveChangesAsync();
+        };
+    }
+
+    private static HostApplicationBuilder Builder<TSubscriber>(Assignment assignment, string routingKey)
+        where TSubscriber : class
+    {
+        var builder = ContenderProgram.CreateBuilder();
+        builder.AddHopline(options => (options.Connection.Url, options.AppName, options.Exchange) = (assignment.Broker.OriginalString, "bench", assignment.Name))
+            .DrawRoutes(routes => routes.Route<TSubscriber>(nameof(JsonSubscriber.Handle)).Queue(assignment.Name).BindingKeys(routingKey).Prefetch(Assignment.Prefetch));
+        return builder;
+    }
+
+    private static async Task<IServiceProvider> RunAsync(IHost host)
+    {
+        await host.StartAsync();
+        while ((await host.Services.GetRequiredService<HealthCheckService>().CheckHealthAsync()).Status != HealthStatus.Healthy)
+        {
+            await Task.Delay(50);
+        }
+
+        return host.Services;
+    }
+
+    private static EmployeeMessage Protobuf(EmployeeCreated employee) =>
+        new() { Guid = employee.Id, FirstName = employee.FirstName, LastName = employee.LastName, Version = employee.Version };
+
+    private sealed class JsonSubscriber
+    {
+        public void Handle(EmployeeCreated employee) => ContenderProgram.Ledger.Arrived(employee.Version);
+    }
+
+    private sealed class ProtobufSubscriber
+    {
+        public void Handle(EmployeeMessage employee) => ContenderProgram.Ledger.Arrived(employee.Version);
+    }
+
+    private sealed class Responder
+    {
+        public EmployeeFound Handle(FindEmployee request) => request.Answer();
+    }
+
+    private sealed class StaffDb(DbContextOptions<StaffDb> options) : DbContext(options)
+    {
+        protected override void OnModelCreating(ModelBuilder modelBuilder) => modelBuilder.AddOutbox().Entity<Employee>().PublishesChanges(employee => employee.ToMessage());
+    }
+}

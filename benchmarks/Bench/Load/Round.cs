@@ -1,0 +1,55 @@
+using System.Diagnostics;
+using System.Runtime;
+
+namespace Bench;
+
+/// <summary>Sends one numbered message, and completes when the sender may rely on it.</summary>
+internal delegate ValueTask Send(long number);
+
+/// <summary>A spell of load. Each sender starts its next message when the last is confirmed; a lone sender waits for the handler as well.</summary>
+internal sealed record Round(int Senders, TimeSpan Duration)
+{
+    public async Task<Dictionary<string, double>> RunAsync(Send send, Ledger ledger)
+    {
+        ledger.NewRound();
+        var compiling = JitInfo.GetCompilationTime();
+        var (cpu, allocated, clock) = (Environment.CpuUsage.TotalTime, GC.GetTotalAllocatedBytes(precise: true), Stopwatch.StartNew());
+        await Task.WhenAll(Enumerable.Range(0, Senders).Select(_ => Task.Run(async () =>
+        {
+            do
+            {
+                await send(ledger.Issue());
+                await (Senders == 1 ? ledger.AllArrivedAsync() : Task.CompletedTask);
+            }
+            while (clock.Elapsed < Duration && ledger.Issued + Senders < Ledger.Capacity);
+        })));
+        await ledger.AllArrivedAsync();
+
+        var figures = new Dictionary<string, double>
+        {
+            [Metric.Rate] = ledger.Issued / clock.Elapsed.TotalSeconds,
+            [Metric.Cpu] = (Environment.CpuUsage.TotalTime - cpu).TotalMicroseconds / ledger.Issued,
+            [Metric.Allocated] = (GC.GetTotalAllocatedBytes(precise: true) - allocated) / 1024.0 / ledger.Issued,
+            [Metric.Compiling] = 100 * (JitInfo.GetCompilationTime() - compiling) / clock.Elapsed,
+            [Metric.Duplicates] = ledger.Duplicates,
+        };
+        var latencies = ledger.Latencies();
+        (figures[Metric.Median], figures[Metric.P99]) = (latencies.Median, latencies.Percentile(99));
+        await SettleAsync();
+        return figures;
+    }
+
+    // What a library does after the handlers, such as clearing its outbox, must not run into the next contender's round.
+    private static async Task SettleAsync()
+    {
+        for (var waits = 0; waits < 100; waits++)
+        {
+            var before = Environment.CpuUsage.TotalTime;
+            await Task.Delay(100);
+            if (Environment.CpuUsage.TotalTime - before < TimeSpan.FromMilliseconds(5))
+            {
+                return;
+            }
+        }
+    }
+}

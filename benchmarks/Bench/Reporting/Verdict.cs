@@ -1,0 +1,49 @@
+namespace Bench;
+
+/// <summary>A target, and the figure that was measured against it.</summary>
+internal sealed record Verdict(string What, double Measured, string Comparison, double Bound)
+{
+    public bool Holds => Comparison switch
+    {
+        "≥" => Measured >= Bound,
+        "≤" => Measured <= Bound,
+        _ => Measured < Bound,
+    };
+
+    /// <summary>Every target that these results bear on.</summary>
+    public static List<Verdict> On(Results results)
+    {
+        var verdicts = new List<Verdict>();
+        Ratio(Table.Throughput, Contender.Hopline, Contender.Bare, Metric.Rate, "≥", 0.95);
+        Ratio(Table.Throughput, Contender.Hopline, Contender.Bare, Metric.Cpu, "≤", 1.2);
+        Figure(Table.Throughput, Contender.Hopline, Metric.Allocated, "≤", 4);
+        Ratio(Table.Request, Contender.Hopline, Contender.Bare, Metric.Median, "≤", 1.2);
+        Array.ForEach(Contender.Peers, peer => Ratio(Table.Request, Contender.Hopline, peer, Metric.Median, "<", 1));
+        foreach (var engine in Enum.GetValues<Engine>())
+        {
+            Ratio(Table.Outbox(engine), Contender.Hopline, Contender.Wolverine, Metric.Rate, "≥", 1.5);
+            Ratio(Table.Outbox(engine), Contender.Hopline, Contender.Wolverine, Metric.P99, "≤", 0.25);
+            Ratio(Table.SingleSave(engine), Contender.Hopline, Contender.Wolverine, Metric.Median, "≤", 1);
+            Ratio(Table.Drain, Table.Relay(engine), Contender.Bare, Metric.Rate, "≥", 0.7);
+            Ratio(Table.Employees(engine), Table.Large, Table.Small, Metric.List, "≤", 2);
+            Ratio(Table.Employees(engine), Table.Large, Table.Small, Metric.Save, "≤", 2);
+            Ratio(Table.Employees(engine), Table.Large, Table.Small, Metric.Search, "≤", 10);
+        }
+
+        Ratio(Table.SlowHandler, Table.Replicas(4), Table.Replicas(1), Metric.Rate, "≥", 3.6);
+        Ratio(Table.Million, Table.Large, Table.Small, Metric.Rate, "≥", 0.9);
+        Ratio(Table.Million, Table.Large, Table.Small, Metric.PublisherMemory, "≤", 1.1);
+        Ratio(Table.Million, Table.Large, Table.Small, Metric.WorkerMemory, "≤", 1.1);
+        Figure(Table.Million, Table.Large, Metric.WorkerMemory, "<", 100);
+        return verdicts;
+
+        void Ratio(string table, string row, string baseline, string metric, string comparison, double bound) =>
+            Add($"{table}: {metric}, {row} ÷ {baseline}", results.Ratio(table, row, baseline, metric), comparison, bound);
+
+        void Figure(string table, string row, string metric, string comparison, double bound) =>
+            Add($"{table}: {metric}, {row}", results.Median(table, row, metric), comparison, bound);
+
+        void Add(string what, double? measured, string comparison, double bound) =>
+            verdicts.AddRange(measured is { } value ? [new(what, value, comparison, bound)] : []);
+    }
+}

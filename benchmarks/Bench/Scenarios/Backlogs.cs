@@ -1,0 +1,94 @@
+using System.Diagnostics;
+
+namespace Bench;
+
+/// <summary>Publisher.Web relays the events that an outage has left waiting.</summary>
+internal static class Backlogs
+{
+    /// <summary>Against the bare client, with no consumer to slow either down. The queue is read and checked afterwards.</summary>
+    public static async Task DrainAsync(Run run)
+    {
+        var count = run.Plan.Count(50_000);
+        var events = new EventStream(run.Lab, run.Cleanup);
+        var client = await events.DeclareQueueAsync();
+        List<Entrant> entrants = [new(Contender.Bare, () => MeasureAsync(() => events.PublishAsync(client, count)))];
+        foreach (var engine in run.Plan.Engines)
+        {
+            var app = await PublisherApp.StartAsync(run.Lab.NewDatabase(engine), events, run.Cleanup);
+            entrants.Add(new(Table.Relay(engine), async () =>
+            {
+                await FillAsync(app, events, count, events.CheckQueueAsync);
+                return await MeasureAsync(async () =>
+                {
+                    await app.SaveAsync();
+                    await QueuedAsync(client, events.Queue, count);
+                });
+            }));
+        }
+
+        foreach (var entrant in entrants)
+        {
+            await entrant.MeasureAsync();
+        }
+
+        await run.InterleaveAsync(Table.Drain, rounds: 3, entrants);
+
+        async Task<Dictionary<string, double>> MeasureAsync(Func<Task> publish)
+        {
+            var clock = Stopwatch.StartNew();
+            await publish();
+            var rate = count / clock.Elapsed.TotalSeconds;
+            await events.CheckQueueAsync();
+            events.Ledger.NewRound();
+            return new() { [Metric.Rate] = rate };
+        }
+    }
+
+    /// <summary>A large backlog between two small ones, all the way to the log of Subscriber.Worker.</summary>
+    public static async Task MillionAsync(Run run)
+    {
+        var events = new EventStream(run.Lab, run.Cleanup);
+        var worker = await events.StartWorkerAsync("Subscriber.Worker");
+        var app = await PublisherApp.StartAsync(run.Lab.NewDatabase(run.Plan.Engines[0]), events, run.Cleanup);
+        var (small, large) = (run.Plan.Count(100_000), run.Plan.Count(1_000_000));
+
+        await MeasureAsync(small);
+        run.Record(Table.Million, Table.Small, await MeasureAsync(small));
+        run.Record(Table.Million, Table.Large, await MeasureAsync(large));
+
+        // The peaks now include the large backlog's.
+        run.Record(Table.Million, Table.Small, new() { [Metric.Rate] = (await MeasureAsync(small))[Metric.Rate] });
+
+        async Task<Dictionary<string, double>> MeasureAsync(int count)
+        {
+            events.Ledger.NewRound();
+            await FillAsync(app, events, count, events.Ledger.AllArrivedAsync);
+            var clock = Stopwatch.StartNew();
+            await app.SaveAsync();
+            await events.Ledger.AllArrivedAsync();
+            return new()
+            {
+                [Metric.Rate] = count / clock.Elapsed.TotalSeconds,
+                [Metric.PublisherMemory] = app.Process.PeakMegabytes,
+                [Metric.WorkerMemory] = worker.PeakMegabytes,
+            };
+        }
+    }
+
+    // One short, because the save that wakes the relay adds the last.
+    private static async Task FillAsync(PublisherApp app, EventStream events, int count, Func<Task> modelArrived)
+    {
+        var model = await app.SaveAsync();
+        await modelArrived();
+        await app.Database.AddBacklogAsync(model, events.Ledger.Issue(count - 1), count - 1);
+    }
+
+    private static async Task QueuedAsync(BareClient client, string queue, int count)
+    {
+        var waiting = Stopwatch.StartNew();
+        while (await client.DepthAsync(queue) is var depth && depth < count)
+        {
+            await (waiting.Elapsed.TotalMinutes < 2 ? Task.Delay(25) : throw new BenchException($"Only {depth} of {count} events reached the queue."));
+        }
+    }
+}
