@@ -23,9 +23,10 @@ internal static class EmployeeSearch
         var matches = text == "" ? db.Employees : db.Employees.Where(employee => employee.SearchName.Contains(text));
         var total = text == "" ? await db.Headcount.SumAsync(part => part.Count, ct) : await matches.CountAsync(ct);
 
+        // Asking for no more than there are lets the scan stop at the last match.
         var skipped = (page - 1L) * pageSize;
         var items = skipped >= total ? [] : await matches.InNameOrder()
-            .Skip((int)skipped).Take(pageSize)
+            .Skip((int)skipped).Take(Math.Min(pageSize, total - (int)skipped))
             .Select(employee => EmployeeResponse.From(employee))
             .ToListAsync(ct);
         return new(items, total, page, pageSize);
