@@ -12,7 +12,7 @@ internal sealed record BrokerSetup(HoplineOptions Options, RouteTable Routes, IR
         var options = OptionsReader.Read(broker, services, mistakes);
         List<Type> subscribers = [.. services.GetServices<HoplineBuilder>().SelectMany(any => any.Routing.Routes.Drafts).Select(draft => draft.Subscriber)];
         var routes = RouteTable.Build(broker.Routing, options, broker.Configuration, subscribers, services.GetRequiredService<IServiceProviderIsService>(), mistakes);
-        var publishMiddleware = broker.PublishStack.Apply([], new Dictionary<string, StackDefinition>(), mistakes);
+        var publishMiddleware = broker.PublishStack.Apply([], named: null, mistakes);
         HoplineConfigurationException.ThrowIfAny(mistakes.Concat(broker.Topology.SelectMany(definition => definition.Validate())));
         return new(options, routes, publishMiddleware);
     }

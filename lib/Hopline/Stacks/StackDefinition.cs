@@ -17,11 +17,11 @@ internal sealed class StackDefinition(string title, IServiceCollection services)
         }
     }
 
-    /// <summary>Applies the edits to <paramref name="steps"/>.</summary>
-    public List<Type> Apply(List<Type> steps, IReadOnlyDictionary<string, StackDefinition> named, List<string> mistakes) =>
+    /// <summary>Applies the edits to <paramref name="steps"/>. With <paramref name="named"/> null, nothing can be included.</summary>
+    public List<Type> Apply(List<Type> steps, IReadOnlyDictionary<string, StackDefinition>? named, List<string> mistakes) =>
         Apply(steps, named, mistakes, [this]);
 
-    private List<Type> Apply(List<Type> steps, IReadOnlyDictionary<string, StackDefinition> named, List<string> mistakes, StackDefinition[] path)
+    private List<Type> Apply(List<Type> steps, IReadOnlyDictionary<string, StackDefinition>? named, List<string> mistakes, StackDefinition[] path)
     {
         foreach (var edit in _edits)
         {
@@ -52,8 +52,14 @@ internal sealed class StackDefinition(string title, IServiceCollection services)
         return steps;
     }
 
-    private List<Type> Include(string name, IReadOnlyDictionary<string, StackDefinition> named, List<string> mistakes, StackDefinition[] path)
+    private List<Type> Include(string name, IReadOnlyDictionary<string, StackDefinition>? named, List<string> mistakes, StackDefinition[] path)
     {
+        if (named is null)
+        {
+            mistakes.Add($"{title} includes the stack '{name}', but named stacks hold only middleware for handlers. Add each step with Use.");
+            return [];
+        }
+
         if (!named.TryGetValue(name, out var included))
         {
             mistakes.Add($"{title} includes the stack '{name}', which is not defined. Define it with DefineStack.{Spelling.Suggest(name, named.Keys)}");

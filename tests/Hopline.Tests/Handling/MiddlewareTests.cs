@@ -48,9 +48,11 @@ public sealed class MiddlewareTests
     public async Task Faulty_stacks_stop_start_up()
     {
         var error = await Assert.ThrowsAsync<HoplineConfigurationException>(() => TraceAsync(
-            hopline => hopline.DefineStack("one", stack => stack.Include("two")).DefineStack("two", stack => stack.Include("one")),
+            hopline => hopline.DefineStack("one", stack => stack.Include("two")).DefineStack("two", stack => stack.Include("one"))
+                .UsePublishMiddleware(stack => stack.Include("one")),
             routes => routes.UseMiddleware(stack => stack.Include("one").Include("tow").Use<A>().Remove<B>())));
 
+        Assert.Contains("The publishing stack includes the stack 'one', but named stacks hold only middleware for handlers", error.Message);
         Assert.Contains("The stack 'two' includes the stack 'one', which leads back to it", error.Message);
         Assert.Contains("includes the stack 'tow', which is not defined. Define it with DefineStack. Did you mean 'two'?", error.Message);
         Assert.Contains("The stack of TracedSubscriber has no step B to edit. Its steps at that point are: A.", error.Message);
