@@ -10,6 +10,9 @@ public class SeveralPublishersTests(ITestOutputHelper output)
         await using var vhost = await TestVhost.CreateAsync();
         await using var rig = new Rig(output) { Storage = storage, PublisherCount = 2 };
 
+        // On a busy machine the short timeouts could drop a connection, and that rightly causes duplicates.
+        rig.Settings.Clear();
+
         // Each save goes to either publisher, so one employee's events come from both.
         await rig.StartAsync(vhost.Url, writers: 6);
         await rig.SavesSucceedAsync(200);

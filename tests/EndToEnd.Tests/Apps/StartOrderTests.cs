@@ -7,7 +7,7 @@ public class StartOrderTests : StackTest
     [Fact]
     public async Task Both_apps_start_with_the_broker_down_say_so_once_and_catch_up_when_it_comes()
     {
-        // The queues are from an earlier run. The next test has none.
+        // An earlier run left the queues, as in any deployment but the first.
         await (await StartWorkerAsync()).TerminateAsync();
         Network.Cut();
         var worker = LaunchWorker();

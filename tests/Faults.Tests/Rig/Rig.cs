@@ -5,6 +5,7 @@ internal sealed class Rig(ITestOutputHelper output) : IAsyncDisposable
 {
     private readonly TempFolder folder = new();
     private readonly List<PublisherProcess> publishers = [];
+    private bool balanced;
 
     public Storage Storage { get; init; }
 
@@ -91,6 +92,7 @@ internal sealed class Rig(ITestOutputHelper output) : IAsyncDisposable
 
         var balance = Ledger.Balance(Workers.Handled);
         output.WriteLine(balance.ToString());
+        balanced = balance is { Missing: [], Phantoms: [], OutOfOrder: [] };
         return balance;
     }
 
@@ -125,6 +127,11 @@ internal sealed class Rig(ITestOutputHelper output) : IAsyncDisposable
 
     private void ShowLog(string name, AppProcess app)
     {
+        if (balanced)
+        {
+            return;
+        }
+
         var lines = app.Lines.Where(line => !line.Contains("handled|", StringComparison.Ordinal)).TakeLast(25);
         output.WriteLine($"--- {name} {app.Id}\n{string.Join('\n', lines.Select(line => line[..Math.Min(line.Length, 400)]))}");
     }
