@@ -22,7 +22,7 @@ public sealed class RefusalTests
         Assert.Contains("was refused", (await shop.Monitor.GetRecentAsync(9, state: OutboxEventState.Waiting))[^1].Error);
 
         await rig.BindAsync("product.created");
-        await rig.Broker.DeleteQueueAsync("full");
+        await rig.StopRefusingAsync("product.created");
         await Eventually.EqualAsync(5, () => rig.Store.CountAsync(RowState.Confirmed));
         Assert.Equal([1, 2, 3, 4], (await rig.TakeAsync(await rig.DepthAsync())).Select(message => Rig.Body(message).Version).Distinct());
         Assert.Single(shop.Logs.Containing("will be tried again"));
@@ -45,7 +45,7 @@ public sealed class RefusalTests
         await shop.CreateProductAsync(updates: 1);
 
         Assert.Equal([1, 2], (await rig.TakeAsync(2)).Select(message => Rig.Body(message).Version));
-        await rig.Broker.DeleteQueueAsync("full");
+        await rig.StopRefusingAsync("seed.created");
         await Eventually.EqualAsync(1200, () => rig.Store.CountAsync(RowState.NoSubscriber));
     }
 

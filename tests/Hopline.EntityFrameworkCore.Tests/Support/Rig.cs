@@ -46,6 +46,13 @@ public sealed class Rig(Store store, TestVhost broker) : IAsyncDisposable
         await channel.QueueBindAsync("full", "events", bindingKey);
     }
 
+    /// <summary>Unbinds rather than deletes, because the broker confirms what is on its way to a queue that is being deleted.</summary>
+    public async Task StopRefusingAsync(string bindingKey)
+    {
+        await using var channel = await broker.ChannelAsync();
+        await channel.QueueUnbindAsync("full", "events", bindingKey);
+    }
+
     public async ValueTask DisposeAsync()
     {
         await store.DisposeAsync();
