@@ -23,7 +23,7 @@ internal sealed class RowFactory(int maxMessageSize, TimeProvider time) : IInter
         var now = time.GetUtcNow();
         return new OutboxRow
         {
-            MessageId = message.MessageId ?? Guid.CreateVersion7(now).ToString(),
+            MessageId = message.MessageId ?? MessageIds.Next(now),
             RoutingKey = message.RoutingKey,
             EntityKey = message.Headers.Text(HeaderNames.EntityKey),
             Properties = StoredProperties.Write(message with { Timestamp = message.Timestamp ?? now, Headers = headers }),

@@ -46,7 +46,7 @@ internal sealed class MessagePublisher(
             {
                 Exchange = message.Exchange ?? options.Exchange,
                 AppId = message.AppId ?? options.AppName,
-                MessageId = message.MessageId ?? Guid.CreateVersion7(now).ToString(),
+                MessageId = message.MessageId ?? MessageIds.Next(now),
                 Timestamp = message.Timestamp ?? now,
             };
             await RunAsync(message, turn, cancellationToken).ConfigureAwait(false);
