@@ -14,11 +14,18 @@ internal static class MassTransitContender
             transit.UsingRabbitMq((_, rabbit) =>
             {
                 rabbit.Host(assignment.Broker, host => host.PublisherConfirmation = true);
+                if (assignment.Workload == Workload.Publish)
+                {
+                    // A bare body, as the others send, in place of its envelope.
+                    rabbit.UseRawJsonSerializer();
+                }
+
                 rabbit.Message<EmployeeCreated>(message => message.SetEntityName($"{assignment.Name}.events"));
                 rabbit.ReceiveEndpoint(assignment.Name, endpoint =>
                 {
                     endpoint.SetQuorumQueue();
                     endpoint.PrefetchCount = Assignment.Prefetch;
+                    endpoint.ConcurrentMessageLimit = 8;
 
                     // Delegates, which spare it a consumer and a scope for each message.
                     endpoint.Handler<EmployeeCreated>(Handle);

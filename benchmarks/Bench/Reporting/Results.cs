@@ -22,6 +22,9 @@ internal sealed class Results
 
     public double? Median(string table, string row, string metric) => Values(table, row, metric) is { Length: > 0 } values ? new Sample(values).Median : null;
 
-    /// <summary>Null unless both rows were measured.</summary>
-    public double? Ratio(string table, string row, string baseline, string metric) => Median(table, row, metric) / Median(table, baseline, metric);
+    /// <summary>Round by round where the rows took turns, which cancels the machine's drift. Null unless both were measured.</summary>
+    public double? Ratio(string table, string row, string baseline, string metric) =>
+        (Values(table, row, metric), Values(table, baseline, metric)) is ({ Length: > 0 } values, var baselines) && values.Length == baselines.Length
+            ? new Sample(values.Zip(baselines, (value, other) => value / other)).Median
+            : Median(table, row, metric) / Median(table, baseline, metric);
 }

@@ -8,7 +8,7 @@ internal static class Backlogs
     /// <summary>Against the bare client, with no consumer to slow either down. The queue is read and checked afterwards.</summary>
     public static async Task DrainAsync(Run run)
     {
-        var count = run.Plan.Count(50_000);
+        var count = run.Plan.Count(30_000);
         var events = new EventStream(run.Lab, run.Cleanup);
         var client = await events.DeclareQueueAsync();
         List<Entrant> entrants = [new(Contender.Bare, () => MeasureAsync(() => events.PublishAsync(client, count)))];
@@ -26,12 +26,7 @@ internal static class Backlogs
             }));
         }
 
-        foreach (var entrant in entrants)
-        {
-            await entrant.MeasureAsync();
-        }
-
-        await run.InterleaveAsync(Table.Drain, rounds: 3, entrants);
+        await run.InterleaveAsync(Table.Drain, warmUps: 1, rounds: 3, entrants);
 
         async Task<Dictionary<string, double>> MeasureAsync(Func<Task> publish)
         {

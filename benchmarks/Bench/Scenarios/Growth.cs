@@ -22,12 +22,7 @@ internal static class Growth
             }));
         }
 
-        foreach (var entrant in entrants.Concat(entrants).Concat(entrants))
-        {
-            await entrant.MeasureAsync();
-        }
-
-        await run.InterleaveAsync(Table.Employees(engine), rounds: 5, entrants);
+        await run.InterleaveAsync(Table.Employees(engine), warmUps: 6, rounds: 5, entrants);
         await events.CheckQueueAsync();
     }
 
@@ -51,10 +46,9 @@ internal static class Growth
                 await events.Ledger.AllArrivedAsync();
                 return new() { [Metric.Rate] = events.Ledger.Issued / clock.Elapsed.TotalSeconds };
             }));
-            await entrants[^1].MeasureAsync();
         }
 
-        await run.InterleaveAsync(Table.SlowHandler, rounds: 3, entrants);
+        await run.InterleaveAsync(Table.SlowHandler, warmUps: 2, rounds: 3, entrants);
     }
 
     private static async Task<double> MedianAsync(Func<Task> call, TimeSpan duration)

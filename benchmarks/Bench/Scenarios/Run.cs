@@ -7,8 +7,13 @@ internal sealed record Entrant(string Row, Func<Task<Dictionary<string, double>>
 internal sealed record Run(Lab Lab, Plan Plan, Results Results, Cleanup Cleanup)
 {
     /// <summary>Measures all entrants once in each round, starting with another each time, so that a slow spell of the machine hits all alike.</summary>
-    public async Task InterleaveAsync(string table, int rounds, IReadOnlyList<Entrant> entrants)
+    public async Task InterleaveAsync(string table, int warmUps, int rounds, IReadOnlyList<Entrant> entrants)
     {
+        foreach (var entrant in Enumerable.Repeat(entrants, warmUps).SelectMany(all => all))
+        {
+            await entrant.MeasureAsync();
+        }
+
         for (var round = 0; round < (Plan.Rounds ?? rounds); round++)
         {
             for (var turn = 0; turn < entrants.Count; turn++)

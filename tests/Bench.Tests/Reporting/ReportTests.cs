@@ -8,7 +8,7 @@ public sealed class ReportTests
 
     public ReportTests()
     {
-        foreach (var (bare, hopline) in new[] { (10_000, 9_000), (500, 8_000), (12_000, 20_000) })
+        foreach (var (bare, hopline) in new[] { (10_000, 9_000), (500, 400), (12_000, 20_000) })
         {
             _results.Add(Table.Throughput, Contender.Bare, new() { [Metric.Rate] = bare, [Metric.Cpu] = 20, [Metric.Allocated] = 3 });
             _results.Add(Table.Throughput, Contender.Hopline, new() { [Metric.Rate] = hopline, [Metric.Cpu] = 22, [Metric.Allocated] = 4.5 });
