@@ -57,7 +57,7 @@ internal static class WolverineContender
         events.UseDurableOutbox();
         if (database.Engine == Engine.Sqlite)
         {
-            // Another string means another pool, which keeps the synchronous=NORMAL of Wolverine's own connections off those that commit the saves.
+            // Another string means another pool, which keeps the lower `synchronous` of Wolverine's own connections off those that commit the saves.
             options.PersistMessagesWithSqlite($"{database.ConnectionString};Cache=Default");
         }
         else
