@@ -110,6 +110,7 @@ internal sealed class RouteConsumer(
 
     private async Task<string> WatchAsync(Subscription subscription, CancellationToken stopping)
     {
+        var checksWithoutConsumer = 0;
         while (true)
         {
             await ((Task)subscription.Ended).WaitAsync(options.BindingCheckInterval, processor.Time, stopping).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
@@ -123,6 +124,14 @@ internal sealed class RouteConsumer(
             {
                 await DeclareAsync(subscription.Session, subscription.Queue).WaitAsync(stopping);
                 _problem = null;
+
+                // A queue can be replaced without a cancel reaching us. One zero proves nothing: a queue that is electing a leader reports it too.
+                var queue = await subscription.Session.FindQueueAsync(subscription.Queue).WaitAsync(stopping);
+                checksWithoutConsumer = queue is { ConsumerCount: > 0 } ? 0 : checksWithoutConsumer + 1;
+                if (checksWithoutConsumer == 2)
+                {
+                    return "the broker counts no consumer on the queue";
+                }
             }
             catch (Exception error)
             {

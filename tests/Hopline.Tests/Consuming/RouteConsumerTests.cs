@@ -1,3 +1,4 @@
+using System.Reflection;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Diagnostics.HealthChecks;
 using RabbitMQ.Client;
@@ -81,6 +82,23 @@ public sealed class RouteConsumerTests
         await Eventually.PassesAsync(() => vhost.SendJobAsync("after"));
 
         await Eventually.EqualAsync(1, () => script.Finished.Count);
+        Assert.Equal(1, await vhost.ConsumerCountAsync(Queue));
+    }
+
+    [Fact]
+    public async Task A_consumer_that_is_gone_from_the_broker_without_notice_is_replaced()
+    {
+        await using var vhost = await TestVhost.CreateAsync();
+        var script = new Script();
+        await using var app = await StartAsync(vhost.Url, script, route: null, "Hopline:BindingCheckInterval=00:00:00.2");
+        var route = app.Host.Services.GetRequiredService<HoplineService>().Consumers.Single();
+
+        // Our own cancel ends the consumer on the broker and, unlike the broker's, tells the route nothing.
+        await ((Subscription)typeof(RouteConsumer).GetField("_subscription", BindingFlags.Instance | BindingFlags.NonPublic).GetValue(route)).CancelAsync();
+        await vhost.SendJobAsync("after");
+
+        await Eventually.EqualAsync(1, () => script.Finished.Count);
+        Assert.Single(app.Log.Containing("counts no consumer"));
         Assert.Equal(1, await vhost.ConsumerCountAsync(Queue));
     }
 
