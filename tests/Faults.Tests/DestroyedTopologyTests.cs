@@ -37,7 +37,16 @@ public class DestroyedTopologyTests(ITestOutputHelper output)
             await worker.SignalAsync("CONT");
 
             await Eventually.EqualAsync(1, () => vhost.ConsumerCountAsync(Workers.Queue));
-            await ResendUntilEventsFlowAsync(rig);
+            try
+            {
+                await ResendUntilEventsFlowAsync(rig);
+            }
+            finally
+            {
+                // Tells a stalled worker from a stalled relay, and both from events that the broker dropped.
+                output.WriteLine($"Round {round}: {await vhost.DepthAsync(Workers.Queue)} ready, {await vhost.ConsumerCountAsync(Workers.Queue)} consumer(s), "
+                    + $"{rig.Workers.Handled.Count} handled of {rig.Ledger.With(Outcome.Committed).Count} committed.");
+            }
         }
 
         (await rig.SettleAsync()).AssertComplete();
