@@ -125,7 +125,7 @@ internal sealed class RouteConsumer(
                 await DeclareAsync(subscription.Session, subscription.Queue).WaitAsync(stopping);
                 _problem = null;
 
-                // A queue can be replaced without a cancel reaching us. One zero proves nothing: a queue that is electing a leader reports it too.
+                // A queue that is deleted by force, for want of a quorum, sends no cancel. One zero proves nothing: a queue that is electing a leader reports it too.
                 var queue = await subscription.Session.FindQueueAsync(subscription.Queue).WaitAsync(stopping);
                 checksWithoutConsumer = queue is { ConsumerCount: > 0 } ? 0 : checksWithoutConsumer + 1;
                 if (checksWithoutConsumer == 2)

@@ -37,8 +37,16 @@ internal sealed class Subscription(
     public Task StartAsync() => session.CallAsync(async () =>
     {
         _ = EndWithSessionAsync();
-        await Channel.BasicQosAsync(0, (ushort)processor.Route.Prefetch, global: false);
-        _consumerTag = await Channel.BasicConsumeAsync(queue, autoAck: processor.Route.AckMode == AckMode.None, consumerTag: "", processor.Route.ConsumerArguments(), this);
+        var route = processor.Route;
+        await Channel.BasicQosAsync(0, (ushort)route.Prefetch, global: false);
+        _consumerTag = await Channel.BasicConsumeAsync(queue, autoAck: route.AckMode == AckMode.None, consumerTag: "", route.ConsumerArguments(), this);
+
+        // When a quorum queue is deleted and at once declared again, RabbitMQ 3 sends no cancel. It moves the consumer to the new queue, where
+        // it takes messages that it never delivers. A channel-wide limit makes that move fail, and has no other effect on a running consumer.
+        if (session.IsRabbitMq3 && route.QueueKind == QueueKind.Quorum)
+        {
+            await Channel.BasicQosAsync(0, ushort.MaxValue, global: true);
+        }
     });
 
     /// <summary>Asks the broker for no more, and waits until all that it had sent is enqueued.</summary>

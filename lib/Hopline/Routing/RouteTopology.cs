@@ -22,12 +22,26 @@ internal static class RouteTopology
     /// <summary>Only a quorum queue dead-letters without risk of loss. A classic one stays plain, so that other clients can share it.</summary>
     public static bool HasBrokerDeadLettering(this Route route) => route is { QueueKind: QueueKind.Quorum, QueueExists: false };
 
-    /// <summary>
-    /// On an acknowledgement timeout RabbitMQ 4.3 takes back only the overdue messages and activates a standby at once,
-    /// which then runs newer messages ahead of those that we still hold. Older brokers close the channel, and ignore this argument.
-    /// </summary>
-    public static Dictionary<string, object?>? ConsumerArguments(this Route route) =>
-        route.IsOrdered ? new() { ["x-consumer-timeout"] = TimeSpan.MillisecondsPerDay } : null;
+    /// <summary>Each of these is ignored by the brokers that don't need it.</summary>
+    public static Dictionary<string, object?> ConsumerArguments(this Route route)
+    {
+        var arguments = new Dictionary<string, object?>();
+
+        // On an acknowledgement timeout RabbitMQ 4.3 takes back only the overdue messages and activates a standby at once,
+        // which then runs newer messages ahead of those that we still hold. Older brokers close the channel.
+        if (route.IsOrdered)
+        {
+            arguments["x-consumer-timeout"] = TimeSpan.MillisecondsPerDay;
+        }
+
+        // Or RabbitMQ 3 may take a replaced queue for a failover, and send no cancel. Other kinds of queue refuse this argument.
+        if (route is { QueueKind: QueueKind.Classic, QueueExists: false })
+        {
+            arguments["x-cancel-on-ha-failover"] = true;
+        }
+
+        return arguments;
+    }
 
     public static QueueDefinition DeadLetterQueue(this Route route) => new(route.DeadQueue);
 

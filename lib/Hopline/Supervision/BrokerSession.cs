@@ -1,3 +1,4 @@
+using System.Text;
 using RabbitMQ.Client;
 using RabbitMQ.Client.Exceptions;
 
@@ -59,6 +60,8 @@ internal sealed class BrokerSession
     public bool LostToClosedChannel => _connection.CloseReason?.ReplyCode == Constants.ChannelError;
 
     public uint FrameMax => _connection.FrameMax;
+
+    public bool IsRabbitMq3 => ServerSays("product") == "RabbitMQ" && ServerSays("version").StartsWith("3.", StringComparison.Ordinal);
 
     /// <summary>Closes a channel without letting a silent broker hold up the caller.</summary>
     public static Task CloseAsync(IChannel channel) => BrieflyAsync(async () =>
@@ -122,6 +125,9 @@ internal sealed class BrokerSession
             await _connection.DisposeAsync();
         });
     }
+
+    private string ServerSays(string property) =>
+        _connection.ServerProperties?.TryGetValue(property, out var value) is true && value is byte[] text ? Encoding.UTF8.GetString(text) : "";
 
     private void End(string reason)
     {

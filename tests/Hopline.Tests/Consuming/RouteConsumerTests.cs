@@ -85,6 +85,33 @@ public sealed class RouteConsumerTests
         Assert.Equal(1, await vhost.ConsumerCountAsync(Queue));
     }
 
+    [Theory]
+    [InlineData("quorum", false)]
+    [InlineData("quorum", true)]
+    [InlineData("classic", false)]
+    [InlineData("classic", true)]
+    public async Task A_queue_that_is_deleted_and_declared_again_at_once_is_consumed_again(string kind, bool existing)
+    {
+        await using var vhost = await TestVhost.CreateAsync();
+        await using var channel = await vhost.ChannelAsync();
+        var arguments = new Dictionary<string, object> { ["x-queue-type"] = kind };
+        await (existing ? channel.QueueDeclareAsync(Queue, durable: true, exclusive: false, autoDelete: false, arguments) : Task.CompletedTask);
+        var script = new Script();
+        await using var app = await StartAsync(vhost.Url, script, route => _ = existing ? route.ExistingQueue(Queue) : kind == "classic" ? route.Classic() : route);
+        var declared = existing ? arguments : app.Host.Services.GetRequiredService<HoplineService>().Consumers.Single().Route.WorkQueue(Queue).WireArguments();
+
+        for (var round = 1; round <= 3; round++)
+        {
+            await channel.QueueDeleteAsync(Queue);
+            await channel.QueueDeclareAsync(Queue, durable: true, exclusive: false, autoDelete: false, declared);
+            await channel.BasicPublishAsync("", Queue, mandatory: true, Array.Empty<byte>());
+
+            await Eventually.EqualAsync(round, () => script.Finished.Count);
+        }
+
+        Assert.Equal(1, await vhost.ConsumerCountAsync(Queue));
+    }
+
     [Fact]
     public async Task A_consumer_that_is_gone_from_the_broker_without_notice_is_replaced()
     {
