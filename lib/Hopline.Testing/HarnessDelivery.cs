@@ -15,10 +15,11 @@ internal sealed class HarnessDelivery(IncomingMessage message, MessageProcessor 
 
     public override Task RequeueAsync() => Note(Outcome.Requeued, error: null, Message with { Redelivered = true });
 
-    public override Task<bool> RetryAsync(TimeSpan delay, Exception error)
+    public override async Task<MoveResult> RetryAsync(TimeSpan delay, Exception error)
     {
         _result.RetryDelay = delay;
-        return Note(Outcome.Retried, error, Message with { Attempt = Message.Attempt + 1, Redelivered = false });
+        await Note(Outcome.Retried, error, Message with { Attempt = Message.Attempt + 1, Redelivered = false });
+        return MoveResult.Done;
     }
 
     public override Task<bool> DeadLetterAsync(string reason, Exception? error)

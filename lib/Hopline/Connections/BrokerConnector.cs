@@ -12,7 +12,7 @@ internal sealed class BrokerConnector(ConnectionOptions options, string appName)
     private readonly ConnectionSettings _settings = ConnectionSettings.From(options);
 
     // A pass starts here, so that a host that has gone silent costs its timeout once and not for each connection.
-    private volatile int _lastGoodHost;
+    private volatile int _firstHost;
 
     /// <summary>The hosts and the virtual host, fit for a log.</summary>
     public string Address => $"{string.Join(", ", _settings.Hosts)} (vhost {SafeText.Line(_settings.VirtualHost)})";
@@ -24,14 +24,14 @@ internal sealed class BrokerConnector(ConnectionOptions options, string appName)
     {
         var hosts = _settings.Hosts;
         var failures = new (BrokerHost Host, string Cause, Exception Exception)[hosts.Count];
-        var first = _lastGoodHost;
+        var first = _firstHost;
         foreach (var index in Enumerable.Range(first, hosts.Count).Select(turn => turn % hosts.Count))
         {
             var tls = _settings.UsesTls ? new TlsHandshake(_settings.Tls, hosts[index].Name) : null;
             try
             {
                 var connection = await OpenInTimeAsync(CreateFactory(hosts[index], tls, purpose), cancellationToken).ConfigureAwait(false);
-                _lastGoodHost = index;
+                _firstHost = index;
                 return connection;
             }
             catch (Exception exception)
@@ -43,6 +43,16 @@ internal sealed class BrokerConnector(ConnectionOptions options, string appName)
 
         var sentences = failures.GroupBy(failure => failure.Cause, failure => failure.Host).Select(same => $"The broker at {string.Join(", ", same)} {same.Key}");
         throw new BrokerConnectionException(string.Join(' ', sentences), new AggregateException(failures.Select(failure => failure.Exception)));
+    }
+
+    /// <summary>Puts the host of a connection that has ended last. A node that is cut off from its cluster still lets us in, but serves nothing.</summary>
+    public void PassOver(IConnection ended)
+    {
+        var first = _firstHost;
+        if (_settings.Hosts[first] == new BrokerHost(ended.Endpoint.HostName, ended.Endpoint.Port))
+        {
+            _firstHost = (first + 1) % _settings.Hosts.Count;
+        }
     }
 
     private async Task<IConnection> OpenInTimeAsync(ConnectionFactory factory, CancellationToken cancellationToken)

@@ -50,20 +50,20 @@ internal sealed class BrokerDelivery : Delivery, IThreadPoolWorkItem
 
     public override Task RequeueAsync() => TrySettle() ? _subscription.RejectAsync(_tag, requeue: true) : Task.CompletedTask;
 
-    public override Task<bool> RetryAsync(TimeSpan delay, Exception error)
+    public override Task<MoveResult> RetryAsync(TimeSpan delay, Exception error)
     {
         if (Route.RetriesInPlace)
         {
             (_retryIn, _uncounted) = (delay, false);
-            return Task.FromResult(true);
+            return Task.FromResult(MoveResult.Done);
         }
 
         var queue = Route.DelayQueue(delay);
         return MoveAsync(Mover.Copies.Retry(Message, queue.Name), queue);
     }
 
-    public override Task<bool> DeadLetterAsync(string reason, Exception? error) =>
-        MoveAsync(Mover.Copies.DeadLetter(Message, Route.DeadQueue, reason, error), Route.DeadLetterQueue());
+    public override async Task<bool> DeadLetterAsync(string reason, Exception? error) =>
+        await MoveAsync(Mover.Copies.DeadLetter(Message, Route.DeadQueue, reason, error), Route.DeadLetterQueue()) != MoveResult.Interrupted;
 
     public override void Overdue() => Turn.FreeSlot();
 
@@ -120,21 +120,21 @@ internal sealed class BrokerDelivery : Delivery, IThreadPoolWorkItem
         }
     }
 
-    private async Task<bool> MoveAsync(OutgoingMessage copy, QueueDefinition queue)
+    private async Task<MoveResult> MoveAsync(OutgoingMessage copy, QueueDefinition queue)
     {
         try
         {
             if (!await Mover.PlaceAsync(copy, queue, _subscription.Processor.Log, Aborted))
             {
-                return await MoveUncopyableAsync();
+                return await MoveUncopyableAsync() ? MoveResult.DeadLettered : MoveResult.Interrupted;
             }
 
             await AckAsync();
-            return true;
+            return MoveResult.Done;
         }
         catch (Exception) when (Aborted.IsCancellationRequested)
         {
-            return false;
+            return MoveResult.Interrupted;
         }
     }
 

@@ -7,6 +7,9 @@ internal static partial class ConsumingLog
     [LoggerMessage(LogLevel.Warning, "Consuming from {Queue} stopped ({Reason}). Subscribing again.")]
     public static partial void Resubscribing(this ILogger log, string queue, string reason);
 
+    [LoggerMessage(LogLevel.Warning, "The connection was lost again while subscribing to {Queue}, as happens when a quorum queue has no leader. The next try is in {Seconds:0.#} s.")]
+    public static partial void BackingOff(this ILogger log, string queue, double seconds);
+
     [LoggerMessage(LogLevel.Error, "{Route} can't be set up, and will keep trying. {Problem}")]
     public static partial void RouteRefused(this ILogger log, string route, string problem);
 

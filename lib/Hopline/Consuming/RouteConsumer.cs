@@ -12,12 +12,15 @@ internal sealed class RouteConsumer(
         + "or drain and delete the queue.";
 
     private static readonly TimeSpan CancelTimeout = TimeSpan.FromSeconds(5);
+    private static readonly TimeSpan LongestBackOff = TimeSpan.FromMinutes(5);
 
     private readonly Lane _lane = new(dispatcher, processor.Route.Concurrency);
     private readonly CancellationTokenSource _stopping = new();
     private readonly CancellationTokenSource _abandoned = new();
     private volatile Subscription? _subscription;
     private volatile string? _problem;
+    private (BrokerSession? Session, string Name) _temporary = (null, "");
+    private int _connectionsLostSubscribing;
     private Task _running = Task.CompletedTask;
 
     public Route Route => processor.Route;
@@ -26,8 +29,8 @@ internal sealed class RouteConsumer(
 
     public int TimesSubscribed { get; private set; }
 
-    /// <summary>Why the broker refuses this route, if it does.</summary>
-    public string? Problem => _problem;
+    /// <summary>What holds this route up, if anything.</summary>
+    public string? Problem => _problem ?? (dispatcher.HasOverdue(_lane) ? "a handler is still running past its timeout, and holds up its entity's messages." : null);
 
     /// <param name="consuming">Called each time the route starts consuming.</param>
     public void Start(Action consuming) => _running = Task.Run(() => RunAsync(consuming));
@@ -83,30 +86,50 @@ internal sealed class RouteConsumer(
             if (!stopping.IsCancellationRequested)
             {
                 await (_subscription?.CloseAsync() ?? Task.CompletedTask);
-
-                // After a lost connection the link sets the pace.
-                await Task.Delay(_problem is null ? TimeSpan.FromMilliseconds(100) : options.Connection.RecoveryInterval, processor.Time, stopping)
-                    .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+                await Task.Delay(Pause(), processor.Time, stopping).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
             }
         }
     }
 
+    private TimeSpan Pause()
+    {
+        // Subscribing to a queue with no leader costs the connection that all routes share, and so cuts their handlers short.
+        // The jitter parts this route from those that only happened to subscribe at the same moment.
+        if (_connectionsLostSubscribing > 1)
+        {
+            var doubled = options.Connection.RecoveryInterval.TotalSeconds * Math.Pow(2, _connectionsLostSubscribing - 1);
+            var pause = TimeSpan.FromSeconds(Math.Min(doubled, LongestBackOff.TotalSeconds) * (0.5 + (Random.Shared.NextDouble() / 2)));
+            processor.Log.BackingOff(Route.Queue, pause.TotalSeconds);
+            return pause;
+        }
+
+        // After a lost connection the link sets the pace.
+        return _problem is null ? TimeSpan.FromMilliseconds(100) : options.Connection.RecoveryInterval;
+    }
+
     private async Task<Subscription> SubscribeAsync(BrokerSession session, CancellationToken stopping)
     {
-        var queue = !Route.IsTemporary ? Route.Queue : _subscription?.Session == session ? _subscription.Queue : RouteNames.Temporary(Route.Queue);
-        await DeclareAsync(session, queue).WaitAsync(stopping);
-        var subscription = new Subscription(session, await session.OpenChannelAsync().WaitAsync(stopping), queue, processor, _lane, mover, _abandoned.Token);
+        Subscription? subscription = null;
         try
         {
+            var queue = QueueOn(session);
+            await DeclareAsync(session, queue).WaitAsync(stopping);
+            subscription = new(session, await session.OpenChannelAsync().WaitAsync(stopping), queue, processor, _lane, mover, _abandoned.Token);
             await subscription.StartAsync();
+            _connectionsLostSubscribing = 0;
             return subscription;
         }
-        catch
+        catch (Exception error)
         {
-            await subscription.CloseAsync();
+            _connectionsLostSubscribing = error is BrokerConnectionException ? _connectionsLostSubscribing + 1 : 0;
+            await (subscription?.CloseAsync() ?? Task.CompletedTask);
             throw;
         }
     }
+
+    // A temporary queue lives as long as its connection, so each connection gets one, however many tries it takes.
+    private string QueueOn(BrokerSession session) =>
+        !Route.IsTemporary ? Route.Queue : (_temporary.Session == session ? _temporary : _temporary = (session, RouteNames.Temporary(Route.Queue))).Name;
 
     private async Task<string> WatchAsync(Subscription subscription, CancellationToken stopping)
     {
@@ -125,9 +148,9 @@ internal sealed class RouteConsumer(
                 await DeclareAsync(subscription.Session, subscription.Queue).WaitAsync(stopping);
                 _problem = null;
 
-                // A queue that is deleted by force, for want of a quorum, sends no cancel. One zero proves nothing: a queue that is electing a leader reports it too.
+                // A queue that is deleted by force, for want of a quorum, sends no cancel. A slow or leaderless one reports zero for both counts.
                 var queue = await subscription.Session.FindQueueAsync(subscription.Queue).WaitAsync(stopping);
-                checksWithoutConsumer = queue is { ConsumerCount: > 0 } ? 0 : checksWithoutConsumer + 1;
+                checksWithoutConsumer = queue is null or { ConsumerCount: 0, MessageCount: > 0 } ? checksWithoutConsumer + 1 : 0;
                 if (checksWithoutConsumer == 2)
                 {
                     return "the broker counts no consumer on the queue";
@@ -148,10 +171,7 @@ internal sealed class RouteConsumer(
             await session.DeclareAsync(Route.DeadLetterQueue());
         }
 
-        if (!Route.QueueExists)
-        {
-            await session.DeclareAsync(Route.WorkQueue(queue), ClashFix);
-        }
+        await (Route.QueueExists ? topology.RestoreQueueAsync(session, queue) : session.DeclareAsync(Route.WorkQueue(queue), ClashFix));
 
         foreach (var exchange in Route.Exchanges)
         {

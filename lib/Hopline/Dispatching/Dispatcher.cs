@@ -73,6 +73,15 @@ internal sealed class Dispatcher
         }
     }
 
+    /// <summary>Whether a turn runs on after giving up its slot.</summary>
+    public bool HasOverdue(Lane lane)
+    {
+        lock (_lock)
+        {
+            return lane.Unfinished > lane.Running;
+        }
+    }
+
     /// <summary>Completes when nothing runs in the lane any more.</summary>
     /// <param name="lane">The lane to stop.</param>
     /// <param name="runBacklog">Whether what has arrived still runs, for routes whose messages the broker will not deliver again.</param>

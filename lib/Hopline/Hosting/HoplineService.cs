@@ -46,7 +46,7 @@ internal sealed partial class HoplineService(IEnumerable<HoplineBuilder> brokers
             LogRouteTable(broker.Resolve<BrokerSetup>(services).Routes);
             var links = broker.Resolve<BrokerLinks>(services);
             links.Publishing.Start();
-            if (broker.Resolve<KnownTopology>(services).HasExclusiveQueues)
+            if (!broker.Resolve<KnownTopology>(services).IsEmpty)
             {
                 links.Consuming.Start();
             }

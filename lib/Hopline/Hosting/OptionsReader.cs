@@ -15,7 +15,7 @@ internal static class OptionsReader
         var options = fromCode.Create(broker.Name ?? "");
         try
         {
-            broker.Configuration.Bind(options);
+            WithoutEmptyValues(broker.Configuration).Bind(options);
         }
         catch (InvalidOperationException error)
         {
@@ -35,5 +35,8 @@ internal static class OptionsReader
     }
 
     // Compose files and shells often leave a variable set but empty.
+    private static IConfigurationSection WithoutEmptyValues(IConfigurationSection section) => new ConfigurationBuilder()
+        .AddInMemoryCollection(section.AsEnumerable().Where(setting => !string.IsNullOrWhiteSpace(setting.Value))).Build().GetSection(section.Path);
+
     private static string? FirstSet(params string?[] values) => values.FirstOrDefault(value => !string.IsNullOrWhiteSpace(value))?.Trim();
 }

@@ -21,7 +21,7 @@ internal abstract class Delivery(IncomingMessage message, CancellationToken abor
 
     public abstract Task RequeueAsync();
 
-    public abstract Task<bool> RetryAsync(TimeSpan delay, Exception error);
+    public abstract Task<MoveResult> RetryAsync(TimeSpan delay, Exception error);
 
     public abstract Task<bool> DeadLetterAsync(string reason, Exception? error);
 

@@ -26,10 +26,20 @@ internal sealed class FailurePolicy(
             await DeadLetterAsync(delivery, error.Message, error);
             await TellCallerAsync(delivery, error.Message, error);
         }
-        else if (await delivery.RetryAsync(wait, error))
+        else
         {
-            metrics.Retried(route.Queue);
-            log.Retrying(error, SafeText.Line(message.MessageId), message.Attempt, route.RetryDelays.Count + 1, wait);
+            switch (await delivery.RetryAsync(wait, error))
+            {
+                case MoveResult.Done:
+                    metrics.Retried(route.Queue);
+                    log.Retrying(error, SafeText.Line(message.MessageId), message.Attempt, route.RetryDelays.Count + 1, wait);
+                    break;
+                case MoveResult.DeadLettered:
+                    delay = null;
+                    NoteDeadLetter(message, error.Message, error);
+                    await TellCallerAsync(delivery, error.Message, error);
+                    break;
+            }
         }
 
         await ReportAsync(new(message, error, delay), delivery.Aborted);
@@ -54,11 +64,16 @@ internal sealed class FailurePolicy(
         var message = delivery.Identified();
         if (await delivery.DeadLetterAsync(reason, error))
         {
-            metrics.DeadLettered(route.Queue);
-
-            // A decoder's exception can quote the body, and its stack trace tells nothing.
-            log.DeadLettered(error is MessageDecodeException ? null : error, SafeText.Line(message.MessageId), route.DeadQueue, message.Attempt, SafeText.Line(reason));
+            NoteDeadLetter(message, reason, error);
         }
+    }
+
+    private void NoteDeadLetter(IncomingMessage message, string reason, Exception? error)
+    {
+        metrics.DeadLettered(route.Queue);
+
+        // A decoder's exception can quote the body, and its stack trace tells nothing.
+        log.DeadLettered(error is MessageDecodeException ? null : error, SafeText.Line(message.MessageId), route.DeadQueue, message.Attempt, SafeText.Line(reason));
     }
 
     private async Task TellCallerAsync(Delivery delivery, string reason, Exception? error)

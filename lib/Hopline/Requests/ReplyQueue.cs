@@ -2,6 +2,7 @@ using System.Collections.Concurrent;
 using System.Threading.Channels;
 using RabbitMQ.Client;
 using RabbitMQ.Client.Events;
+using RabbitMQ.Client.Exceptions;
 
 namespace Hopline;
 
@@ -24,7 +25,17 @@ internal sealed class ReplyQueue(IChannel channel, string name) : AsyncDefaultBa
         var queue = await session.CallAsync(() => channel.QueueDeclareAsync(
             "", durable: false, exclusive: true, autoDelete: true, new Dictionary<string, object?> { [QueueArguments.Type] = "classic" })).ConfigureAwait(false);
         var replies = new ReplyQueue(channel, queue.QueueName);
-        await session.CallAsync(() => channel.BasicConsumeAsync(queue.QueueName, autoAck: true, replies)).ConfigureAwait(false);
+        try
+        {
+            await session.CallAsync(() => channel.BasicConsumeAsync(queue.QueueName, autoAck: true, replies)).ConfigureAwait(false);
+        }
+        catch (OperationInterruptedException)
+        {
+            // A queue that never had a consumer is not deleted automatically, and every request would leave one.
+            await session.OnSpareChannelAsync(spare => spare.QueueDeleteAsync(queue.QueueName)).ConfigureAwait(false);
+            throw;
+        }
+
         _ = session.Ended.ContinueWith(ended => replies.Lose(ended.Result), TaskScheduler.Default);
         return replies;
     }

@@ -34,6 +34,11 @@ internal static class RouteChecks
             yield return "an ordered route needs its own quorum queue and at-least-once acknowledgement. Remove the other choices, or use SingleQueueFor.";
         }
 
+        if (route.QueueArguments.GetValueOrDefault(QueueArguments.Type) is "stream")
+        {
+            yield return "a route can't consume a stream, which keeps no place for its consumers. Remove the argument x-queue-type.";
+        }
+
         if (route is { QueueExists: true, IsTemporary: true })
         {
             yield return "an existing queue can't be temporary. Remove one of .ExistingQueue() and .Temporary().";

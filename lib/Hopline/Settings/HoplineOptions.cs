@@ -39,8 +39,8 @@ public sealed class HoplineOptions
     public bool AllowLowPriorityMethods { get; set; }
 
     /// <summary>
-    /// How often each route declares its bindings again. The broker tells nobody when an exchange is deleted,
-    /// so this bounds how long a route stays unbound. The default is 10 seconds.
+    /// How often routes and declared topology are declared again. The broker tells nobody when an exchange is deleted,
+    /// so this bounds how long a queue stays unbound. The default is 10 seconds.
     /// </summary>
     public TimeSpan BindingCheckInterval { get; set; } = TimeSpan.FromSeconds(10);
 

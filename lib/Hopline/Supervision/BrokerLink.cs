@@ -1,3 +1,5 @@
+using RabbitMQ.Client;
+
 namespace Hopline;
 
 /// <summary>
@@ -93,10 +95,12 @@ internal sealed class BrokerLink(
 
     private async Task<string> RunSessionAsync(CancellationToken stopping)
     {
+        IConnection? connection = null;
         BrokerSession? session = null;
         try
         {
-            session = new BrokerSession(await connector.OpenAsync(purpose, stopping), options.OperationTimeout, ReportBlocked);
+            connection = await connector.OpenAsync(purpose, stopping);
+            session = new BrokerSession(connection, options.OperationTimeout, ReportBlocked);
             await prepare(session).WaitAsync(stopping);
             _current = session;
             status.Set(purpose, BrokerState.Connected);
@@ -111,6 +115,11 @@ internal sealed class BrokerLink(
         }
         finally
         {
+            if (connection is not null)
+            {
+                connector.PassOver(connection);
+            }
+
             await (session?.CloseAsync() ?? Task.CompletedTask);
         }
     }

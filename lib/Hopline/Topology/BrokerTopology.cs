@@ -3,7 +3,7 @@ using RabbitMQ.Client;
 namespace Hopline;
 
 /// <summary>
-/// Changes exchanges, queues and bindings while the app runs. What is declared here comes back after a reconnect, and
+/// Changes exchanges, queues and bindings while the app runs. What is declared here comes back if it goes missing, and
 /// what is removed stays away. Calls throw <see cref="TopologyException"/> when the broker refuses, and
 /// <see cref="BrokerConnectionException"/> when it can't be reached.
 /// </summary>

@@ -7,7 +7,7 @@ using RabbitMQ.Client.Exceptions;
 
 namespace Hopline;
 
-/// <summary>What this process has declared, kept so that it can be declared again on each new connection.</summary>
+/// <summary>What this process has declared, kept so that it can be declared again on each new connection, and when somebody else deletes it.</summary>
 [SuppressMessage("Design", "CA1001", Justification = "A SemaphoreSlim holds nothing to release unless its wait handle is used.")]
 internal sealed partial class KnownTopology(IReadOnlyList<TopologyDefinition> initial, HoplineOptions options, TimeProvider time, ILogger log)
 {
@@ -18,7 +18,7 @@ internal sealed partial class KnownTopology(IReadOnlyList<TopologyDefinition> in
     private readonly SemaphoreSlim _turn = new(1);
     private volatile ImmutableList<TopologyDefinition> _definitions = [.. initial];
 
-    public bool HasExclusiveQueues => _definitions.Any(definition => definition is QueueDefinition { Exclusive: true });
+    public bool IsEmpty => _definitions.IsEmpty;
 
     public bool Owns(string exchange) => exchange == options.Exchange || Declared(exchange) is not null;
 
@@ -40,9 +40,16 @@ internal sealed partial class KnownTopology(IReadOnlyList<TopologyDefinition> in
         },
         cancellationToken);
 
-    /// <summary>Declares everything on a new connection, and keeps trying whatever had to be put off.</summary>
-    public async Task RestoreAsync(BrokerSession session, bool consuming) =>
-        _ = KeepTryingAsync(session, await DeclareAllAsync(session, consuming).ConfigureAwait(false));
+    /// <summary>Declares everything on a new connection. The consuming one, which no alarm blocks, then keeps it declared.</summary>
+    public async Task RestoreAsync(BrokerSession session, bool consuming)
+    {
+        var putOff = await DeclareAllAsync(session, consuming).ConfigureAwait(false);
+        _ = consuming ? KeepAsync(session, putOff) : Task.CompletedTask;
+    }
+
+    /// <summary>Declares a queue and its bindings, if the app has defined them.</summary>
+    public Task RestoreQueueAsync(BrokerSession session, string queue) =>
+        DeclareEachAsync(session, _definitions.Where(definition => definition.QueueName == queue), strict: false);
 
     /// <param name="session">The connection to declare on.</param>
     /// <param name="consuming">Whether this is the consuming connection, which alone may touch exclusive queues.</param>
@@ -52,8 +59,7 @@ internal sealed partial class KnownTopology(IReadOnlyList<TopologyDefinition> in
         var definitions = _definitions;
         var skipped = definitions.Where(definition => definition is QueueDefinition { Exclusive: true } && !consuming).Select(queue => queue.QueueName).ToHashSet();
         await EnsureExchangeAsync(session, options.Exchange).ConfigureAwait(false);
-        return await DeclareEachAsync(session, definitions.Where(definition => !skipped.Contains(definition.QueueName)).OrderBy(definition => definition is BindingDefinition))
-            .ConfigureAwait(false);
+        return await DeclareEachAsync(session, definitions.Where(definition => !skipped.Contains(definition.QueueName)), strict: true).ConfigureAwait(false);
     }
 
     /// <summary>Declares the exchange as the app defined it. Without a definition, it takes what exists or creates a topic exchange.</summary>
@@ -88,17 +94,17 @@ internal sealed partial class KnownTopology(IReadOnlyList<TopologyDefinition> in
         }
     }
 
-    private async Task<List<TopologyDefinition>> DeclareEachAsync(BrokerSession session, IEnumerable<TopologyDefinition> definitions)
+    private async Task<List<TopologyDefinition>> DeclareEachAsync(BrokerSession session, IEnumerable<TopologyDefinition> definitions, bool strict)
     {
         List<TopologyDefinition> putOff = [];
-        foreach (var definition in definitions)
+        foreach (var definition in definitions.OrderBy(definition => definition is BindingDefinition))
         {
             try
             {
                 await InTurnAsync(() => _definitions.Contains(definition) ? session.DeclareAsync(definition) : Task.CompletedTask, CancellationToken.None).ConfigureAwait(false);
                 _reported.TryRemove(definition, out _);
             }
-            catch (TopologyException error) when (CanWait(definition, error))
+            catch (TopologyException error) when (!strict || CanWait(definition, error))
             {
                 putOff.Add(definition);
                 if (_reported.TryAdd(definition, true))
@@ -116,14 +122,26 @@ internal sealed partial class KnownTopology(IReadOnlyList<TopologyDefinition> in
     private bool CanWait(TopologyDefinition definition, TopologyException error) => !initial.Contains(definition)
         || (definition is BindingDefinition && error.InnerException is OperationInterruptedException refusal && refusal.Code() == Constants.NotFound);
 
-    private async Task KeepTryingAsync(BrokerSession session, List<TopologyDefinition> putOff)
+    // The broker tells nobody when an exchange or a queue is deleted, and its bindings with it.
+    private async Task KeepAsync(BrokerSession session, List<TopologyDefinition> putOff)
     {
         try
         {
-            while (putOff.Count > 0 && session.IsOpen)
+            while (session.IsOpen)
             {
-                await ((Task)session.Ended).WaitAsync(options.Connection.RecoveryInterval, time).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-                putOff = await DeclareEachAsync(session, putOff).ConfigureAwait(false);
+                var pause = putOff.Count > 0 && options.Connection.RecoveryInterval < options.BindingCheckInterval
+                    ? options.Connection.RecoveryInterval
+                    : options.BindingCheckInterval;
+                await ((Task)session.Ended).WaitAsync(pause, time).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+                if (_definitions is { IsEmpty: false } definitions && session.IsOpen)
+                {
+                    var fleeting = definitions.OfType<QueueDefinition>().Where(queue => queue.DeletesItself).Select(queue => queue.QueueName).ToHashSet<string?>();
+
+                    // A refusal shows in the bindings that need the exchange, and is reported there.
+                    await EnsureExchangeAsync(session, options.Exchange).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+                    putOff = await DeclareEachAsync(session, definitions.Where(definition => !fleeting.Contains(definition.QueueName)).Union(putOff), strict: false)
+                        .ConfigureAwait(false);
+                }
             }
         }
         catch (Exception error)

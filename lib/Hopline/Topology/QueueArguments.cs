@@ -9,6 +9,7 @@ internal static class QueueArguments
     public const string DeadLetterStrategy = "x-dead-letter-strategy";
     public const string Overflow = "x-overflow";
     public const string MessageTtl = "x-message-ttl";
+    public const string Expires = "x-expires";
     public const string SingleActiveConsumer = "x-single-active-consumer";
 
     public const int DefaultDeliveryLimit = 20;

@@ -28,6 +28,8 @@ public sealed record QueueDefinition(string Name, QueueKind Kind = QueueKind.Quo
 
     internal override string QueueName => Name;
 
+    internal bool DeletesItself => AutoDelete || Arguments.GetValueOrDefault(QueueArguments.Expires) is not null;
+
     internal override bool IsSameAs(TopologyDefinition other) => other is QueueDefinition queue && queue.Name == Name;
 
     internal Dictionary<string, object?> WireArguments()

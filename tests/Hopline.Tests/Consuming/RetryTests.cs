@@ -1,4 +1,6 @@
 using System.Globalization;
+using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.Diagnostics.HealthChecks;
 using RabbitMQ.Client;
 using static Hopline.Tests.Consuming.SubscriberApp;
 
@@ -146,6 +148,8 @@ public sealed class RetryTests
 
         await Eventually.EqualAsync(1, () => vhost.DepthAsync(Dead));
         await app.Log.WaitForAsync("can't be copied");
+        await app.Log.WaitForAsync("was dead-lettered");
+        Assert.Empty(app.Log.Containing("Retrying"));
     }
 
     [Fact]
@@ -163,7 +167,10 @@ public sealed class RetryTests
         await Eventually.TrueAsync(() => script.Finished.Contains("other"));
         Assert.Contains("timeout", (await vhost.GetAsync(Dead)).Header("hopline-reason"));
         Assert.Equal(["other"], script.Finished);
+        var health = app.Host.Services.GetRequiredService<HealthCheckService>();
+        Assert.Contains("past its timeout", (await health.CheckHealthAsync()).Entries.Values.Single().Description);
         release.SetResult();
+        await Eventually.EqualAsync(HealthStatus.Healthy, async () => (await health.CheckHealthAsync()).Status);
         await Eventually.EqualAsync("other stuck same", () => string.Join(' ', script.Finished));
     }
 }

@@ -1,6 +1,7 @@
 using System.Reflection;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Diagnostics.HealthChecks;
+using Microsoft.Extensions.Hosting;
 using RabbitMQ.Client;
 using static Hopline.Tests.Consuming.SubscriberApp;
 
@@ -67,6 +68,40 @@ public sealed class RouteConsumerTests
         Assert.Single(one.Started);
         await Task.WhenAll(first.Host.StopAsync(), second.Host.StopAsync());
         await Eventually.EqualAsync(0, async () => (await vhost.QueueNamesAsync()).Count);
+    }
+
+    [Fact]
+    public async Task A_temporary_route_that_is_refused_keeps_trying_with_one_queue()
+    {
+        await using var vhost = await TestVhost.CreateAsync();
+        await vhost.Management.PutAsync($"permissions/{vhost.Name}/guest", new { configure = ".*", write = ".*", read = "^events$" });
+        await using var app = Build(vhost.Url, builder => builder.AddHopline().DrawRoutes(routes => routes.DefaultRoutesFor<JobSubscriber>().Temporary()).Services.AddSingleton(new Script()));
+        await app.Host.StartAsync();
+        await app.Log.WaitForAsync("can't be set up");
+
+        await vhost.Management.PutAsync($"permissions/{vhost.Name}/guest", new { configure = ".*", write = ".*", read = ".*" });
+
+        await app.Log.WaitForAsync("Listening");
+        Assert.Single(await vhost.QueueNamesAsync());
+    }
+
+    [Fact]
+    public async Task A_queue_with_no_leader_does_not_keep_the_other_routes_from_finishing_their_messages()
+    {
+        await using var node = await RabbitNode.StartNewAsync();
+        var script = new Script(context => Task.Delay(context.Message.RoutingKey == "pair.fast" ? 2000 : 0, context.CancellationToken));
+        Action<IHostApplicationBuilder> pair = builder => builder.AddHopline().DrawRoutes(routes => routes.DefaultRoutesFor<PairSubscriber>()).Services.AddSingleton(script);
+        await (await StartAsync(node.Url, pair)).DisposeAsync();
+        await node.Client.SendJobAsync("healthy", routingKey: "pair.fast");
+        await node.Client.SendJobAsync("stranded", routingKey: "pair.slow");
+        await node.CtlAsync("eval", "ra:stop_server(quorum_queues, {'%2F_app.pair.slow', node()}).");
+
+        await using var app = Build(node.Url, pair);
+        await app.Host.StartAsync();
+
+        await Eventually.EqualAsync("healthy", () => string.Join(' ', script.Finished));
+        await node.CtlAsync("eval", "ra:restart_server(quorum_queues, {'%2F_app.pair.slow', node()}).");
+        await Eventually.EqualAsync("healthy stranded", () => string.Join(' ', script.Finished));
     }
 
     [Fact]

@@ -152,15 +152,18 @@ public sealed class RequestClientTests : RequestTest
         await Assert.ThrowsAsync<TimeoutException>(async () => await app.Requests.RequestManyAsync<string>(request).ToListAsync());
     }
 
-    [Fact]
-    public async Task A_user_who_may_not_create_a_reply_queue_is_told_so()
+    [Theory]
+    [InlineData("^events$", ".*")]
+    [InlineData(".*", "^events$")]
+    public async Task A_user_who_may_not_create_or_read_a_reply_queue_is_told_so_and_leaves_none(string configure, string read)
     {
-        await Vhost.Management.PutAsync($"permissions/{Vhost.Name}/guest", new { configure = "^events$", write = ".*", read = ".*" });
+        await Vhost.Management.PutAsync($"permissions/{Vhost.Name}/guest", new { configure, write = ".*", read });
         await using var app = await ClientApp.ConnectAsync(Vhost.Url);
 
         var failure = await Assert.ThrowsAsync<TopologyException>(() => app.Requests.RequestAsync<string>(new("desk.echo", "text")));
 
         Assert.Contains("reply queue", failure.Message);
+        Assert.Empty(await Vhost.QueueNamesAsync());
     }
 
     private sealed class Stall : IPublishMiddleware

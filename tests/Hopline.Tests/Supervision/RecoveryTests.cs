@@ -69,6 +69,27 @@ public sealed class RecoveryTests : VhostTest
         await app.Publisher.PublishAsync(Message);
     }
 
+    [Fact]
+    public async Task A_host_whose_connection_ended_is_tried_last_even_if_it_would_let_us_in()
+    {
+        using TcpProxy first = new(Vhost.Port), second = new(Vhost.Port);
+        await using var app = await ClientApp.ConnectAsync(Vhost.Url, null, $"Connection:Hosts=127.0.0.1:{first.Port},127.0.0.1:{second.Port}");
+
+        await Vhost.CloseConnectionsAsync();
+
+        await Eventually.TrueAsync(() => second.Accepted > 0 && app.Status.State == BrokerState.Connected);
+        Assert.Equal(1, first.Accepted);
+    }
+
+    [Fact]
+    public async Task An_empty_setting_leaves_what_the_code_has_set()
+    {
+        await using var app = await ClientApp.ConnectAsync(
+            "", host => host.AddHopline(options => (options.Connection.Url, options.Exchange) = (Vhost.Url, "ours")), "Connection:Url=", "Exchange= ", "PublishTimeout=");
+
+        Assert.NotNull(await Vhost.Management.GetAsync($"exchanges/{Vhost.Name}/ours"));
+    }
+
     [Theory]
     [InlineData(false)]
     [InlineData(true)]

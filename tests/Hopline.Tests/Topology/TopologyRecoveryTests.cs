@@ -29,6 +29,42 @@ public sealed class TopologyRecoveryTests : TopologyTest
     }
 
     [Fact]
+    public async Task What_somebody_else_deletes_comes_back_with_no_reconnect_unless_it_was_meant_to_go()
+    {
+        await using var app = await ClientApp.ConnectAsync(
+            Vhost.Url,
+            host => host.AddHopline().DeclareTopology(
+                Classic("brief") with { AutoDelete = true }, BindingDefinition.ToQueue("events", "brief"),
+                Classic("idle") with { Arguments = Table(("x-expires", 3_600_000)) }, Classic("pdfs"), BindingDefinition.ToQueue("events", "pdfs")),
+            "BindingCheckInterval=00:00:00.1");
+        await Vhost.DeleteQueueAsync("brief");
+        await Vhost.DeleteQueueAsync("idle");
+
+        await Vhost.DeleteQueueAsync("pdfs");
+        await Eventually.EqualAsync("events>pdfs", BindingsAsync);
+        await Vhost.DeleteExchangeAsync("events");
+        await Eventually.EqualAsync("events>pdfs", BindingsAsync);
+
+        Assert.Equal(["pdfs"], await Vhost.QueueNamesAsync());
+        Assert.Empty(app.Logs.Containing("Lost the connection"));
+    }
+
+    [Fact]
+    public async Task A_route_gets_its_declared_queue_back_even_if_that_deletes_itself()
+    {
+        await using var app = await ClientApp.StartAsync(Vhost.Url, host => host.AddHopline()
+            .DeclareTopology(Classic("brief") with { AutoDelete = true }, BindingDefinition.ToQueue("events", "brief"))
+            .DrawRoutes(routes => routes.Route<DeskSubscriber>(nameof(DeskSubscriber.EchoAsync)).ExistingQueue("brief"))
+            .Services.AddSingleton<Gate>());
+        await app.Logs.WaitForAsync("Listening");
+
+        await Vhost.DeleteQueueAsync("brief");
+
+        await app.Logs.WaitForAsync("Listening", 2);
+        Assert.Equal("events>brief", await BindingsAsync());
+    }
+
+    [Fact]
     public async Task What_was_unbound_purged_or_deleted_stays_away()
     {
         using var proxy = new TcpProxy(Vhost.Port);

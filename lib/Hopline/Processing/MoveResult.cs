@@ -1,0 +1,13 @@
+namespace Hopline;
+
+/// <summary>What came of sending a failed message on, to a retry or to the dead letters.</summary>
+internal enum MoveResult
+{
+    Done,
+
+    /// <summary>It could not be copied, so it was dead-lettered as it is.</summary>
+    DeadLettered,
+
+    /// <summary>The channel is gone, and the broker will deliver the message again.</summary>
+    Interrupted,
+}
