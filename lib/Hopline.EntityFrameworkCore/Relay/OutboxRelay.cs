@@ -36,7 +36,7 @@ internal sealed class OutboxRelay(
         await session.Command($"SELECT 1 FROM {OutboxRow.Table(session)} LIMIT 0").RunAsync(cancellationToken);
         await using IElection election = session.Kind() == DatabaseKind.Sqlite
             ? new SqliteElection(session.Database.GetDbConnection().DataSource)
-            : new PostgresElection(session, contexts, options.PollInterval);
+            : await PostgresElection.OfAsync(session, contexts, options.PollInterval, cancellationToken);
         await StandByAsync(election, cancellationToken);
         log.Leading();
         await term.RunAsync(session, election, cancellationToken);

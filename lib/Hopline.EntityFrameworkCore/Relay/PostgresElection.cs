@@ -8,15 +8,23 @@ using Microsoft.EntityFrameworkCore;
 namespace Hopline.EntityFrameworkCore;
 
 /// <summary>The leader holds an advisory lock on the session that it reads with, so it can't go on reading once it has lost the lead.</summary>
-internal sealed class PostgresElection(DbContext session, Contexts contexts, TimeSpan pollInterval) : IElection
+internal sealed class PostgresElection(DbContext session, string table, Contexts contexts, TimeSpan pollInterval) : IElection
 {
     private const int CleanUpSeconds = 2;
     private static readonly TimeSpan CheckListenerEvery = TimeSpan.FromMinutes(1);
 
-    private readonly long _key = BinaryPrimitives.ReadInt64BigEndian(SHA256.HashData(Encoding.UTF8.GetBytes(OutboxRow.Table(session))));
+    private readonly long _key = BinaryPrimitives.ReadInt64BigEndian(SHA256.HashData(Encoding.UTF8.GetBytes(table)));
     private bool _mayHoldLock;
 
     private string Channel => $"hopline_outbox_{_key:x16}";
+
+    /// <summary>Goes by the table's full name, since locks belong to the database and a search path can give each app its own table.</summary>
+    public static async Task<PostgresElection> OfAsync(DbContext session, Contexts contexts, TimeSpan pollInterval, CancellationToken cancellationToken)
+    {
+        await using var name = session.Command("SELECT format('%s.%I', relnamespace::regnamespace, relname) FROM pg_class WHERE oid = @table::regclass")
+            .With("table", OutboxRow.Table(session));
+        return new(session, (string)(await name.ExecuteScalarAsync(cancellationToken))!, contexts, pollInterval);
+    }
 
     public async Task<bool> TryLeadAsync(CancellationToken cancellationToken)
     {
@@ -30,7 +38,7 @@ internal sealed class PostgresElection(DbContext session, Contexts contexts, Tim
             var idleLimit = (long)Math.Min((pollInterval.TotalMilliseconds * 2) + 5000, int.MaxValue);
             await session.Command($"""
                 SET tcp_keepalives_idle = 3; SET tcp_keepalives_interval = 1; SET tcp_keepalives_count = 3; SET tcp_user_timeout = 6000;
-                SET idle_session_timeout = {idleLimit};
+                SET idle_session_timeout = {idleLimit}; SET idle_in_transaction_session_timeout = {idleLimit};
                 SET enable_sort = off; SET enable_seqscan = off; SET jit = off
                 """).RunAsync(cancellationToken);
         }

@@ -64,21 +64,21 @@ internal sealed partial class RelayLog(string context, TimeProvider time, ILogge
         }
     }
 
-    [LoggerMessage("No queue was bound for {RoutingKey}, so outbox event {Id} reached nobody. It is kept, as are others like it: start the subscriber, then resend them")]
+    [LoggerMessage(EventId = 100, Message = "No queue was bound for {RoutingKey}, so outbox event {Id} reached nobody. It is kept, as are others like it: start the subscriber, then resend them")]
     private static partial void LogNoSubscriber(ILogger log, LogLevel level, string routingKey, long id);
 
-    [LoggerMessage("Outbox event {Id} ({RoutingKey}) can never be sent and was set aside. {Problem}")]
+    [LoggerMessage(EventId = 101, Message = "Outbox event {Id} ({RoutingKey}) can never be sent and was set aside. {Problem}")]
     private static partial void LogSetAside(ILogger log, LogLevel level, string routingKey, long id, string problem);
 
-    [LoggerMessage("Outbox event {Id} ({RoutingKey}) will be tried again, and its entity's later events wait for it. {Problem}")]
+    [LoggerMessage(EventId = 102, Message = "Outbox event {Id} ({RoutingKey}) will be tried again, and its entity's later events wait for it. {Problem}")]
     private static partial void LogHeld(ILogger log, LogLevel level, string routingKey, long id, string problem);
 
-    [LoggerMessage(LogLevel.Information, "This instance now relays the outbox of {Context}")]
+    [LoggerMessage(103, LogLevel.Information, "This instance now relays the outbox of {Context}")]
     private static partial void LogLeading(ILogger log, string context);
 
-    [LoggerMessage("The relay can't use the outbox of {Context}, and keeps trying: {Problem}")]
+    [LoggerMessage(EventId = 104, Message = "The relay can't use the outbox of {Context}, and keeps trying: {Problem}")]
     private static partial void LogDatabaseFailed(ILogger log, LogLevel level, string context, string problem);
 
-    [LoggerMessage("The relay of {Context} can't hear of other instances' commits, so their events wait for the next poll: {Problem}")]
+    [LoggerMessage(EventId = 105, Message = "The relay of {Context} can't hear of other instances' commits, so their events wait for the next poll: {Problem}")]
     private static partial void LogListenerFailed(ILogger log, LogLevel level, string context, string problem);
 }

@@ -12,10 +12,11 @@ internal sealed class RelayTerm(
     {
         using var window = new SendWindow(sender, signals.Work);
         using var ended = new CancellationTokenSource();
+        var held = new HeldRows(session, time);
         var helpers = Task.WhenAll(bookkeeper.RunAsync(window, ended.Token), ListenAsync(election, ended.Token));
         try
         {
-            await ReadAsync(session, window, cancellationToken);
+            await ReadAsync(session, window, held, cancellationToken);
         }
         finally
         {
@@ -25,12 +26,24 @@ internal sealed class RelayTerm(
             using var deadline = new CancellationTokenSource(Grace, time);
             await bookkeeper.TryRecordAsync(window, deadline.Token);
         }
+
+        // Rows that get no answer end the term. Left waiting, they would fill the next term's window too.
+        await HoldFailedAsync(window, held, cancellationToken);
     }
 
-    private async Task ReadAsync(DbContext session, SendWindow window, CancellationToken cancellationToken)
+    private async Task HoldFailedAsync(SendWindow window, HeldRows held, CancellationToken cancellationToken)
+    {
+        if (window.Failed() is { Length: > 0 } failed)
+        {
+            await held.HoldAsync(failed, cancellationToken);
+            window.ForgetFailed(failed);
+            signals.Change.Raise();
+        }
+    }
+
+    private async Task ReadAsync(DbContext session, SendWindow window, HeldRows held, CancellationToken cancellationToken)
     {
         await using var waiting = new WaitingRows(session);
-        var held = new HeldRows(session, time);
         long? lastPoll = null;
         while (true)
         {
@@ -49,13 +62,7 @@ internal sealed class RelayTerm(
                 await held.RefreshAsync(cancellationToken);
             }
 
-            if (window.Failed() is { Length: > 0 } failed)
-            {
-                await held.HoldAsync(failed, cancellationToken);
-                window.ForgetFailed(failed);
-                signals.Change.Raise();
-            }
-
+            await HoldFailedAsync(window, held, cancellationToken);
             var rest = options.PollInterval - time.GetElapsedTime(lastPoll.Value);
             if (window.HasRoom)
             {

@@ -44,10 +44,18 @@ internal sealed class Contexts(IServiceScopeFactory scopes, Type contextType)
         }
     }
 
-    /// <summary>Lends a context in a transaction, which on SQLite also takes a turn in the <see cref="SqliteWriteQueue"/>.</summary>
+    /// <summary>
+    /// Lends a context for statements that each stand alone. On SQLite a transaction is their turn in the <see cref="SqliteWriteQueue"/>.
+    /// On PostgreSQL they get none, because a process that froze in it would keep its rows locked.
+    /// </summary>
     public Task<T> WriteAsync<T>(Func<DbContext, Task<T>> write, CancellationToken cancellationToken) => OpenAsync(
         async context =>
         {
+            if (context.Kind() == DatabaseKind.Postgres)
+            {
+                return await write(context);
+            }
+
             await using var transaction = await context.Database.BeginTransactionAsync(cancellationToken);
             var result = await write(context);
             await transaction.CommitAsync(cancellationToken);

@@ -49,6 +49,25 @@ public sealed class RefusalTests
         await Eventually.EqualAsync(1200, () => rig.Store.CountAsync(RowState.NoSubscriber));
     }
 
+    [Theory, BothDatabases]
+    public async Task Rows_that_get_no_answer_are_held_with_the_reason_even_though_that_ends_the_connection(Engine engine)
+    {
+        await using var rig = await Rig.CreateAsync(engine);
+        using var network = new TcpProxy(rig.Broker.Port);
+        await using var shop = await rig.LeadAsync(new(network.Reroute(rig.Broker.Url)) { Settings = new() { ["PublishTimeout"] = "00:00:03" } });
+        await shop.CreateProductAsync();
+        await Eventually.EqualAsync(1, () => rig.Store.CountAsync(RowState.Confirmed));
+
+        network.GoSilent();
+        await shop.CreateProductAsync();
+
+        await Eventually.EqualAsync(1, () => rig.Store.CountAsync(RowState.Held));
+        Assert.Contains("may or may not have arrived", (await rig.Store.RowsAsync())[1].Error);
+        network.Cut();
+        network.Restore();
+        await Eventually.EqualAsync(2, () => rig.Store.CountAsync(RowState.Confirmed));
+    }
+
     [Fact]
     public async Task A_row_over_the_brokers_size_limit_is_set_aside_and_blocks_nothing()
     {

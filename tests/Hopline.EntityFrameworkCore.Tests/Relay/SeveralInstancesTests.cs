@@ -94,6 +94,46 @@ public sealed class SeveralInstancesTests
     }
 
     [Fact]
+    public async Task A_leader_that_falls_silent_while_it_marks_rows_leaves_no_lock_for_its_successor_to_wait_on()
+    {
+        await using var rig = await Rig.CreateAsync(Engine.Postgres);
+        var postgres = rig.Store.Postgres!;
+        using var network = new TcpProxy(postgres.Port);
+        await rig.Store.SeedAsync(1);
+        await using var blocker = rig.Store.Plain();
+        await using var blocking = await blocker.Database.BeginTransactionAsync();
+        await blocker.Database.ExecuteSqlAsync($"SELECT 1 FROM hopline_outbox FOR UPDATE");
+        await using var leader = await rig.LeadAsync(rig.Setup with
+        {
+            Context = options => options.UseNpgsql($"{postgres.Through(network)};Cancellation Timeout=-1"),
+            Settings = new() { ["Outbox:PollInterval"] = "00:00:00.2" },
+        });
+        await Eventually.EqualAsync(1L, () => postgres.ExecuteAsync($"SELECT count(*) FROM pg_stat_activity WHERE datname = '{postgres.Name}' AND wait_event_type = 'Lock'"));
+
+        network.GoSilent();
+        await blocking.RollbackAsync();
+        await using var other = await Shop.StartAsync(rig.Store, rig.Setup);
+        await other.CreateProductAsync();
+
+        await Eventually.EqualAsync(2, () => rig.Store.CountAsync(RowState.Confirmed));
+        network.Cut();
+    }
+
+    [Fact]
+    public async Task Two_apps_that_share_a_database_by_search_path_each_relay_their_own_outbox()
+    {
+        await using var rig = await Rig.CreateAsync(Engine.Postgres);
+        await rig.Store.ExecuteAsync("CREATE SCHEMA theirs; CREATE TABLE theirs.hopline_outbox (LIKE hopline_outbox INCLUDING ALL)");
+        await using var ours = await rig.LeadAsync();
+        await using var theirs = await Shop.StartAsync(rig.Store, rig.Setup with { Context = options => options.UseNpgsql($"{rig.Store.ConnectionString};Search Path=theirs") });
+
+        await ours.SaveAsync(db => db.Enqueue(new("ours.sent", "")));
+        await theirs.SaveAsync(db => db.Enqueue(new("theirs.sent", "")));
+
+        Assert.Equal(["ours.sent", "theirs.sent"], (await rig.TakeAsync(2)).Select(message => message.RoutingKey).Order());
+    }
+
+    [Fact]
     public async Task The_relay_recovers_when_the_server_ends_its_sessions()
     {
         await using var rig = await Rig.CreateAsync(Engine.Postgres);
