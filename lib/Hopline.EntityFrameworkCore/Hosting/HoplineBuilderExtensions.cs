@@ -48,6 +48,7 @@ public static class HoplineBuilderExtensions
     {
         AddStorage<TContext>(hopline.Services);
         hopline.Services.TryAddSingleton<Inbox<TContext>>();
+        hopline.Services.ConfigureDbContext<TContext>((provider, options) => options.AddInterceptors(provider.GetRequiredService<Inbox<TContext>>().Guard));
         hopline.Services.AddSingleton<IHostedService>(provider =>
         {
             var options = Bind(hopline, "Inbox", configure, options => options.Validate());

@@ -10,6 +10,8 @@ internal sealed partial class Inbox<TContext>(TimeProvider time, ILogger<InboxMi
 {
     private bool _warned;
 
+    public InboxGuard Guard { get; } = new();
+
     public async Task HandleOnceAsync(TContext database, MessageContext context, MessageHandler proceed)
     {
         // A retrying strategy allows a transaction only inside itself, but must not see the failure:
@@ -34,16 +36,7 @@ internal sealed partial class Inbox<TContext>(TimeProvider time, ILogger<InboxMi
         await using var transaction = await database.Database.BeginTransactionAsync(context.CancellationToken);
         if (await ClaimAsync(database, context.Message, context.CancellationToken))
         {
-            await proceed(context);
-
-            // A save would now commit by itself, without the id. EF also drops a transaction when it reopens a broken connection.
-            if (database.Database.CurrentTransaction != transaction)
-            {
-                throw new InvalidOperationException(
-                    $"The inbox's transaction on {typeof(TContext).Name} ended while the handler of {context.Message.Queue} ran, so its pending changes were not saved. "
-                    + "Leave the commit and the rollback to the inbox, and let a lost connection's exception through.");
-            }
-
+            await Guard.RunAsync(database, transaction, () => proceed(context));
             await database.SaveChangesAsync(context.CancellationToken);
             await CheckNotAbortedAsync(database, context.CancellationToken);
             await transaction.CommitAsync(context.CancellationToken);
@@ -80,9 +73,9 @@ internal sealed partial class Inbox<TContext>(TimeProvider time, ILogger<InboxMi
         return claimed;
     }
 
-    [LoggerMessage(LogLevel.Warning, "A message on {Queue} has no message id, so the inbox can't recognise its duplicates. Have its publisher set one. This is logged once")]
+    [LoggerMessage(130, LogLevel.Warning, "A message on {Queue} has no message id, so the inbox can't recognise its duplicates. Have its publisher set one. This is logged once")]
     private static partial void LogNoId(ILogger log, string queue);
 
-    [LoggerMessage(LogLevel.Debug, "Skipped a message that has already taken effect")]
+    [LoggerMessage(131, LogLevel.Debug, "Skipped a message that has already taken effect")]
     private static partial void LogDuplicate(ILogger log);
 }

@@ -99,6 +99,33 @@ public sealed class InboxTests
         Assert.Equal(["a"], Names(shop));
     }
 
+    [Theory]
+    [InlineData(Engine.Sqlite, "commit")]
+    [InlineData(Engine.Sqlite, "rollback")]
+    [InlineData(Engine.Postgres, "commit")]
+    [InlineData(Engine.Postgres, "rollback")]
+    [InlineData(Engine.Postgres, "lose")]
+    public async Task A_handler_can_neither_commit_the_id_without_its_writes_nor_its_writes_without_the_id(Engine engine, string end)
+    {
+        await using var rig = await Rig.CreateAsync(engine, "product.*");
+        await using var shop = await StartAsync(rig, engine);
+        script.Then = (db, run) => run > 1 ? Task.CompletedTask : end == "commit" ? db.Database.CommitTransactionAsync() : EndThenSaveAsync(db);
+
+        await PublishAsync(rig, "a");
+
+        await Eventually.EqualAsync(1, () => script.Passed.Count);
+        Assert.Equal(["a"], Names(shop));
+
+        async Task EndThenSaveAsync(ShopDb db)
+        {
+            await Record.ExceptionAsync(() => end == "rollback"
+                ? db.Database.RollbackTransactionAsync()
+                : db.Database.ExecuteSqlAsync($"SELECT pg_terminate_backend(pg_backend_pid())"));
+            await Record.ExceptionAsync(() => db.Products.CountAsync());
+            await db.SaveChangesAsync();
+        }
+    }
+
     [Fact]
     public async Task Messages_without_an_id_are_all_handled_with_one_warning()
     {
