@@ -4,8 +4,7 @@ using Shared.Contracts;
 
 namespace Examples;
 
-// A copy of Publisher.Web's employees. The ordered route keeps each employee's events in order,
-// and the inbox makes each take effect once, so the handlers need no checks of their own.
+// A copy of Publisher.Web's employees. The ordered route keeps each employee's events in order, and the inbox makes each take effect once.
 internal static class EmployeeDirectory
 {
     public static Task? Run(string[] role) => role switch
@@ -33,8 +32,9 @@ internal static class EmployeeDirectory
     {
         await using var db = new DirectoryDb(new DbContextOptions<DirectoryDb>());
         await db.Database.EnsureCreatedAsync();
-        Console.WriteLine($"The directory holds {await db.Entries.CountAsync()} employee(s).");
-        await foreach (var entry in db.Entries.OrderBy(entry => entry.Name).AsAsyncEnumerable())
+        var current = db.Entries.Where(entry => entry.Name != null);
+        Console.WriteLine($"The directory holds {await current.CountAsync()} employee(s).");
+        await foreach (var entry in current.OrderBy(entry => entry.Name).AsAsyncEnumerable())
         {
             Console.WriteLine($"  {entry.Name}: {entry.Events} event(s)");
         }
@@ -46,19 +46,22 @@ internal sealed class EmployeeSubscriber(DirectoryDb db, Output output)
 {
     public Task CreatedAsync(EmployeeMessage employee) => UpdatedAsync(employee);
 
-    public async Task UpdatedAsync(EmployeeMessage employee)
+    public Task UpdatedAsync(EmployeeMessage employee) => ApplyAsync(employee, $"{employee.FirstName} {employee.LastName}".Trim());
+
+    public Task DeletedAsync(EmployeeMessage employee) => ApplyAsync(employee, name: null);
+
+    private async Task ApplyAsync(EmployeeMessage employee, string? name)
     {
         // For someone hired before the directory first ran, an update is the first that we hear.
         var entry = await db.Entries.FindAsync(employee.Guid) ?? db.Add(new Entry { Id = employee.Guid }).Entity;
-        entry.Name = $"{employee.FirstName} {employee.LastName}".Trim();
         entry.Events++;
-        output.Print($"Storing {entry.Name}, version {employee.Version}.");
-    }
 
-    public async Task DeletedAsync(EmployeeMessage employee)
-    {
-        await db.Entries.Where(entry => entry.Id == employee.Guid).ExecuteDeleteAsync();
-        output.Print($"Removing {employee.FirstName}.");
+        // An event that somebody replays or resends comes after its successors.
+        if (employee.Version > entry.Version)
+        {
+            (entry.Name, entry.Version) = (name, employee.Version);
+            output.Print(name is null ? $"Removing {employee.FirstName}." : $"Storing {name}, version {employee.Version}.");
+        }
     }
 }
 
@@ -66,7 +69,10 @@ internal sealed class Entry
 {
     public required string Id { get; init; }
 
-    public string Name { get; set; } = "";
+    // Null once deleted. The row stays, so that a late event can't bring the employee back.
+    public string? Name { get; set; }
+
+    public long Version { get; set; }
 
     // A count, which a duplicate would spoil.
     public int Events { get; set; }

@@ -24,9 +24,16 @@ public sealed class DirectoryTests : ProcessTest
         Assert.Equal(0, await directory.TerminateAsync());
 
         // Newest first, these would bring Grace back and turn Ada into a Byron again.
-        foreach (var copy in (await Vhost.GetAsync("copies", 6)).Reverse())
+        var copies = await Vhost.GetAsync("copies", 6);
+        foreach (var copy in copies.Reverse())
         {
             await Vhost.PublishAsync(copy.RoutingKey, copy.Body, new BasicProperties(copy.BasicProperties));
+        }
+
+        // So would old events that the inbox has never seen, as after a replay. Ada's counts as one more of hers.
+        foreach (var copy in copies.Where(copy => copy.RoutingKey == "employee.created"))
+        {
+            await Vhost.PublishAsync(copy.RoutingKey, copy.Body, new BasicProperties(copy.BasicProperties) { MessageId = $"{Guid.NewGuid()}" });
         }
 
         (await api.Http.PutAsJsonAsync($"/api/employees/{ada.Id}", new { firstName = "Augusta", lastName = "Lovelace" })).EnsureSuccessStatusCode();
@@ -36,6 +43,6 @@ public sealed class DirectoryTests : ProcessTest
 
         Assert.Equal(["Byron, version 1.", "King, version 2.", "Noel, version 3.", "Lovelace, version 4."], directory.LinesWith("Storing Ada").Select(line => line.Split("Ada ")[1]));
         Assert.Single(restarted.LinesWith("[directory]"));
-        Assert.Equal(["The directory holds 1 employee(s).", "  Augusta Lovelace: 5 event(s)"], (await EndedAsync(Example("directory", "list"))).Lines);
+        Assert.Equal(["The directory holds 1 employee(s).", "  Augusta Lovelace: 6 event(s)"], (await EndedAsync(Example("directory", "list"))).Lines);
     }
 }
