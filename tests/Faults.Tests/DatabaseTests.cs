@@ -20,6 +20,7 @@ public class DatabaseTests(ITestOutputHelper output)
         }
 
         await rig.AssertRecoversWithNothingLostAsync();
+        Assert.All(rig.Load.Failures, failure => Assert.Contains(": 503 ", failure));
     }
 
     [Fact]

@@ -15,12 +15,12 @@ public class FrozenBrokerTests(ITestOutputHelper output)
         var inFlight = flood.SendAsync();
         await rig.SavesSucceedAsync();
         await broker.ThawAsync();
-        await inFlight;
+        Assert.NotEqual(0, await inFlight);
         await rig.EventsFlowAsync();
 
         // Frozen for so long that every call has to give up, and then killed.
         await broker.FreezeAsync();
-        await flood.SendAsync();
+        Assert.Equal(0, await flood.SendAsync());
         await rig.SavesSucceedAsync();
         await broker.KillAsync();
         await broker.StartAsync();

@@ -52,6 +52,8 @@ public class HostileMessageTests
         Assert.Contains(texts, text => text.Contains("💥💥💥", StringComparison.Ordinal));
         Assert.InRange(texts.Sum(text => text.Length), 1, 32 * 1024);
         Assert.Equal(2, worker.LinesWith("exploding").Count);
+        await vhost.PublishAsync("probe.explode", "next"u8.ToArray());
+        await worker.WaitForLineAsync("exploding on next");
         Assert.Empty(worker.LinesWith("Lost the connection"));
     }
 

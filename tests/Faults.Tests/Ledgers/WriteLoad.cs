@@ -51,6 +51,8 @@ internal sealed class WriteLoad(IReadOnlyList<PublisherApi> publishers, Ledger l
         var (status, text) = await SendAsync(request, publisher);
         if (status is < 200 or > 299)
         {
+            // A refusal is an answer, so its event would be a phantom.
+            ledger.Record(change, status is >= 400 and < 500 ? Outcome.NotCommitted : Outcome.Unknown);
             Failures.Enqueue($"{change.Action}: {status} {text}");
             return false;
         }

@@ -42,7 +42,9 @@ internal sealed class Flood : IAsyncDisposable
     }
 
     /// <summary>Completes when every call has ended, with its confirm or with the library's own exception.</summary>
-    public Task SendAsync() => Task.WhenAll(Enumerable.Range(0, Size).Select(_ => TryPublishAsync())).WaitAsync(Eventually.Deadline);
+    /// <returns>How many were confirmed.</returns>
+    public async Task<int> SendAsync() =>
+        (await Task.WhenAll(Enumerable.Range(0, Size).Select(_ => TryPublishAsync())).WaitAsync(Eventually.Deadline)).Count(wasConfirmed => wasConfirmed);
 
     public Task PublishesAgainAsync() => Eventually.TrueAsync(TryPublishAsync);
 
