@@ -1,5 +1,7 @@
+using System.Data.Common;
 using Hopline;
 using Hopline.EntityFrameworkCore;
+using Microsoft.AspNetCore.Connections;
 using Publisher.Web.Data;
 using Publisher.Web.Employees;
 using Publisher.Web.Events;
@@ -37,4 +39,12 @@ app.MapEventFeed();
 app.MapHealthChecks("/health/live", new() { Predicate = _ => false }).AllowAnonymous();
 app.MapHealthChecks("/health/ready").AllowAnonymous();
 
-return await app.RunHoplineAsync(args);
+try
+{
+    return await app.RunHoplineAsync(args);
+}
+catch (Exception error) when (error is DbException or IOException { InnerException: AddressInUseException })
+{
+    Console.Error.WriteLine($"Can't start. Check {(error is DbException ? "ConnectionStrings__Employees" : "ASPNETCORE_URLS")}: {error.Message}");
+    return 2;
+}

@@ -46,12 +46,13 @@ internal static class EmployeeChanges
     }
 
     public static Task<Change> RenameAsync(this EmployeesDb db, Guid guid, EmployeeName name, Predicate<long> versionFits, CancellationToken ct) =>
-        db.ChangeAsync(guid, versionFits, employee => employee.Rename(name.First, name.Last), ct);
+        db.ChangeAsync(guid, versionFits, employee => employee.Rename(name.First, name.Last), stored => stored is not null && name.IsNameOf(stored), ct);
 
     public static Task<Change> DeleteAsync(this EmployeesDb db, Guid guid, Predicate<long> versionFits, CancellationToken ct) =>
-        db.ChangeAsync(guid, versionFits, employee => db.Remove(employee), ct);
+        db.ChangeAsync(guid, versionFits, employee => db.Remove(employee), stored => stored is null, ct);
 
-    private static async Task<Change> ChangeAsync(this EmployeesDb db, Guid guid, Predicate<long> versionFits, Action<Employee> change, CancellationToken ct)
+    private static async Task<Change> ChangeAsync(
+        this EmployeesDb db, Guid guid, Predicate<long> versionFits, Action<Employee> change, Predicate<Employee?> isDone, CancellationToken ct)
     {
         while (await db.Employees.FindAsync([guid], ct) is { } employee)
         {
@@ -67,8 +68,12 @@ internal static class EmployeeChanges
             }
             catch (DbUpdateConcurrencyException)
             {
-                // Another writer came between our read and our write, so start again from what it left.
+                // Either another writer came first and we start again, or our commit's answer was lost and its retry met our own change.
                 db.ChangeTracker.Clear();
+                if (await db.Employees.FindAsync([guid], ct) is var stored && isDone(stored))
+                {
+                    return new(Outcome.Saved, stored ?? employee);
+                }
             }
         }
 

@@ -2,6 +2,7 @@ using System.Runtime.CompilerServices;
 using Hopline;
 using Hopline.EntityFrameworkCore;
 using Publisher.Web.Data;
+using Publisher.Web.Site;
 
 namespace Publisher.Web.Events;
 
@@ -16,6 +17,11 @@ internal static class EventFeed
     public static void MapEventFeed(this WebApplication app) =>
         app.MapGet("/events/stream", (OutboxEventState? state, OutboxMonitor<EmployeesDb> outbox, BrokerStatus broker, HttpContext context) =>
         {
+            if (!Enum.IsDefined(state.GetValueOrDefault()))
+            {
+                throw new FieldException(nameof(state), $"Give state as one of {string.Join(", ", Enum.GetNames<OutboxEventState>())}.");
+            }
+
             // Tells a proxy not to hold the stream back.
             context.Response.Headers["X-Accel-Buffering"] = "no";
 

@@ -21,7 +21,9 @@ internal static class Errors
         app.UseExceptionHandler(new ExceptionHandlerOptions
         {
             ExceptionHandler = _ => Task.CompletedTask,
-            StatusCodeSelector = StatusOf,
+
+            // A bare timeout is a save that got no turn at SQLite's write lock.
+            StatusCodeSelector = error => error is TimeoutException ? StatusCodes.Status503ServiceUnavailable : StatusOf(error),
             SuppressDiagnosticsCallback = failure => failure.Exception is BadHttpRequestException,
         });
     }

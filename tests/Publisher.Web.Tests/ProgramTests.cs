@@ -19,4 +19,22 @@ public sealed class ProgramTests
         Assert.Contains(fix, Assert.Single(app.Lines));
         Assert.DoesNotContain("hunter2", app.Output);
     }
+
+    [Theory]
+    [InlineData("ASPNETCORE_URLS", "address already in use")]
+    [InlineData("ConnectionStrings__Employees", "role \"nobody\" does not exist")]
+    public async Task A_taken_port_or_a_refused_login_stops_the_start_and_names_the_setting(string setting, string cause)
+    {
+        await using var backend = await Backend.CreateAsync("Postgres");
+        using var taken = new TcpProxy(FreePort.Next());
+        var settings = backend.Settings;
+        settings["ASPNETCORE_URLS"] = $"http://127.0.0.1:{taken.Port}";
+        settings["ConnectionStrings__Employees"] += setting == "ASPNETCORE_URLS" ? "" : ";Username=nobody;Password=hunter2";
+
+        await using var app = AppProcess.Start("Publisher.Web", settings);
+
+        Assert.Equal(2, await app.WaitForExitAsync());
+        Assert.Contains(cause, Assert.Single(app.LinesWith($"Check {setting}")));
+        Assert.DoesNotContain("hunter2", app.Output);
+    }
 }

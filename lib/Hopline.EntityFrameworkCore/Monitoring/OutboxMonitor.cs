@@ -32,6 +32,11 @@ public sealed class OutboxMonitor<TContext>
     {
         ArgumentOutOfRangeException.ThrowIfNegativeOrZero(count);
         ArgumentOutOfRangeException.ThrowIfGreaterThan(count, MostEvents);
+        if (state is { } given && !Enum.IsDefined(given))
+        {
+            throw new ArgumentOutOfRangeException(nameof(state), state, $"Give one of {string.Join(", ", Enum.GetNames<OutboxEventState>())}.");
+        }
+
         return _contexts.OpenAsync(context => OutboxQueries.RecentAsync(context, count, entityKey, state, cancellationToken), cancellationToken);
     }
 

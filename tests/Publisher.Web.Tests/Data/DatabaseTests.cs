@@ -1,4 +1,7 @@
+using System.Data.Common;
 using Microsoft.EntityFrameworkCore;
+using Microsoft.EntityFrameworkCore.Diagnostics;
+using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Logging;
 using Npgsql;
 using Publisher.Web.Data;
@@ -73,6 +76,55 @@ public sealed class DatabaseTests
     }
 
     [Fact]
+    public async Task A_change_whose_commit_got_no_answer_is_not_refused_for_conflicting_with_itself()
+    {
+        await using var backend = await Backend.CreateAsync("Postgres");
+        var (app, loss) = (backend.Prepare(), new LostAnswer());
+        app.ChangeServices = services => services.ConfigureDbContext<EmployeesDb>(options => options.AddInterceptors(loss));
+        await app.StartAsync();
+        var ada = await app.AddAsync("Ada");
+
+        loss.Next = true;
+        Assert.Equal(ada with { LastName = "King", Version = 2 }, await (await app.PutAsync(ada, "Ada", "King", ifMatch: "\"1\"")).ReadAsync<EmployeeJson>());
+        Assert.False(loss.Next);
+        loss.Next = true;
+        await (await app.Http.DeleteAsync(ada.Api)).ReadAsync(HttpStatusCode.NoContent);
+
+        Assert.Equal(["created 1 Ada", "updated 2 Ada King", "deleted 3 Ada King"], await backend.EventsOfAsync(ada.Guid));
+    }
+
+    [Theory]
+    [InlineData("none", 1L)]
+    [InlineData("pg_monitor", 0L)]
+    public async Task Search_gets_its_trigram_index_if_the_role_may_add_the_extension_and_works_either_way(string role, long indexes)
+    {
+        await using var backend = await Backend.CreateAsync("Postgres");
+        await backend.Postgres.ExecuteAsync("GRANT ALL ON SCHEMA public TO pg_monitor");
+
+        // With these two kinds of scan off, the search takes the trigram index if there is one.
+        var app = await backend.StartAsync(
+            ("ConnectionStrings__Employees", $"{backend.Postgres.ConnectionString};Options=-c role={role} -c enable_seqscan=off -c enable_indexscan=off"));
+        var (sofya, _) = (await app.AddAsync("Софья", "100%_Ковалевская"), await app.AddAsync("Ada", "1000 Lovelace"));
+
+        Assert.Equal(indexes, await backend.Postgres.ExecuteAsync("SELECT count(*) FROM pg_indexes WHERE indexdef LIKE '%gin_trgm_ops%'"));
+        Assert.Equal([sofya], (await app.ListAsync($"search={Uri.EscapeDataString("100%_КОВАЛ")}")).Items);
+        Assert.Equal(2, (await app.ListAsync("search=100")).Total);
+    }
+
+    [Fact]
+    public async Task Saves_get_503_while_another_process_keeps_SQLite_locked()
+    {
+        await using var backend = await Backend.CreateAsync();
+        var app = await backend.StartAsync(("ConnectionStrings__Employees", $"Data Source={backend.SqliteFile};Default Timeout=2"));
+        await using var other = new SqliteSchema($"Data Source={backend.SqliteFile}");
+        await using var locked = await other.Database.BeginTransactionAsync();
+
+        var answers = await Task.WhenAll(Enumerable.Range(0, 4).Select(_ => app.Http.PostAsJsonAsync("/api/employees", new { firstName = "Ada" })));
+
+        Assert.All(answers, answer => Assert.Equal(HttpStatusCode.ServiceUnavailable, answer.StatusCode));
+    }
+
+    [Fact]
     public async Task The_ready_probe_fails_rather_than_waits_when_PostgreSQL_goes_silent()
     {
         await using var backend = await Backend.CreateAsync("Postgres");
@@ -104,5 +156,17 @@ public sealed class DatabaseTests
         Assert.Equal(5, (await app.ListAsync()).Total);
         await backend.Postgres.ExecuteAsync("TRUNCATE \"Employees\"");
         Assert.Equal(0, (await app.ListAsync()).Total);
+    }
+
+    private sealed class LostAnswer : DbTransactionInterceptor
+    {
+        public bool Next { get; set; }
+
+        public override Task TransactionCommittedAsync(DbTransaction transaction, TransactionEndEventData eventData, CancellationToken cancellationToken = default)
+        {
+            var lost = Next;
+            Next = false;
+            return lost ? throw new NpgsqlException("The answer to COMMIT never came.", new IOException()) : Task.CompletedTask;
+        }
     }
 }

@@ -9,6 +9,17 @@ namespace Publisher.Web.Tests;
 public sealed class EventsPageTests(Chromium browser)
 {
     [Fact]
+    public async Task A_state_that_does_not_exist_is_refused_as_bad_input()
+    {
+        await using var backend = await Backend.CreateAsync();
+        var app = await backend.StartAsync();
+
+        using var answer = await app.Http.GetAsync("/events/stream?state=9", HttpCompletionOption.ResponseHeadersRead);
+
+        Assert.Equal(HttpStatusCode.BadRequest, answer.StatusCode);
+    }
+
+    [Fact]
     public async Task Events_pile_up_live_while_the_broker_is_away_and_drain_when_it_returns()
     {
         await using var backend = await Backend.CreateAsync();

@@ -23,6 +23,8 @@ public sealed class PublisherApp(Dictionary<string, string?> settings) : WebAppl
 
     public LogCapture Logs { get; } = new();
 
+    public Action<IServiceCollection> ChangeServices { get; set; } = _ => { };
+
     public HttpClient Http => field ??= new(new HttpClientHandler { AllowAutoRedirect = false }) { BaseAddress = new Uri(Url) };
 
     // On a thread of its own, because starting blocks.
@@ -71,7 +73,7 @@ public sealed class PublisherApp(Dictionary<string, string?> settings) : WebAppl
 
     protected override void ConfigureWebHost(IWebHostBuilder builder)
     {
-        builder.UseEnvironment("Production").UseUrls(Url).ConfigureLogging(logging => logging.ClearProviders().AddProvider(Logs));
+        builder.UseEnvironment("Production").UseUrls(Url).ConfigureLogging(logging => logging.ClearProviders().AddProvider(Logs)).ConfigureServices(ChangeServices);
         foreach (var (name, value) in settings)
         {
             builder.UseSetting(name.Replace("__", ":"), value);
