@@ -42,6 +42,6 @@ internal sealed partial class Pruner(Contexts contexts, TimeSpan retention, stri
         while (deleted == BatchSize);
     }
 
-    [LoggerMessage(LogLevel.Warning, "Old rows of {Context} could not be pruned, and will be tried again: {Problem}")]
+    [LoggerMessage(120, LogLevel.Warning, "Old rows of {Context} could not be pruned, and will be tried again: {Problem}")]
     private partial void LogFailed(string context, string problem);
 }

@@ -76,6 +76,6 @@ internal sealed partial class HealthPort(IConfiguration configuration, HealthChe
         }
     }
 
-    [LoggerMessage(LogLevel.Information, "Health checks are at http://{Address}/health/live and /health/ready")]
+    [LoggerMessage(10, LogLevel.Information, "Health checks are at http://{Address}/health/live and /health/ready")]
     private static partial void LogServing(ILogger log, System.Net.EndPoint address);
 }

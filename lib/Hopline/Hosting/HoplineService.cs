@@ -112,12 +112,12 @@ internal sealed partial class HoplineService(IEnumerable<HoplineBuilder> brokers
         lifetime.StopApplication();
     }
 
-    [LoggerMessage(LogLevel.Information, "Route {Source} -> {Queue} -> {Handler}")]
+    [LoggerMessage(1, LogLevel.Information, "Route {Source} -> {Queue} -> {Handler}")]
     private static partial void LogRoute(ILogger log, string source, string queue, string handler);
 
-    [LoggerMessage(LogLevel.Information, "Not routed: {Reason}")]
+    [LoggerMessage(2, LogLevel.Information, "Not routed: {Reason}")]
     private static partial void LogLeftOut(ILogger log, string reason);
 
-    [LoggerMessage(LogLevel.Information, "Listening on {Count} route(s)")]
+    [LoggerMessage(3, LogLevel.Information, "Listening on {Count} route(s)")]
     private static partial void LogListening(ILogger log, int count);
 }

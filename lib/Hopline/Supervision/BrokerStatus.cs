@@ -66,10 +66,10 @@ public sealed partial class BrokerStatus
         }
     }
 
-    [LoggerMessage(LogLevel.Warning, "{Problem}")]
+    [LoggerMessage(20, LogLevel.Warning, "{Problem}")]
     private static partial void LogProblem(ILogger log, string problem);
 
-    [LoggerMessage(LogLevel.Information, "Connected to RabbitMQ at {Address}")]
+    [LoggerMessage(21, LogLevel.Information, "Connected to RabbitMQ at {Address}")]
     private static partial void LogConnected(ILogger log, string address);
 
     private sealed record Report(BrokerState State, string? Problem);

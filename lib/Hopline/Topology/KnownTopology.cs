@@ -170,9 +170,9 @@ internal sealed partial class KnownTopology(IReadOnlyList<TopologyDefinition> in
         }
     }
 
-    [LoggerMessage(LogLevel.Warning, "{Problem} The app goes on without it, and keeps trying.")]
+    [LoggerMessage(30, LogLevel.Warning, "{Problem} The app goes on without it, and keeps trying.")]
     private static partial void LogPutOff(ILogger log, string problem);
 
-    [LoggerMessage(LogLevel.Warning, "Exchange '{Exchange}' is not durable. A broker restart drops it and its bindings, and until each subscriber has reconnected, messages find no queue.")]
+    [LoggerMessage(31, LogLevel.Warning, "Exchange '{Exchange}' is not durable. A broker restart drops it and its bindings, and until each subscriber has reconnected, messages find no queue.")]
     private static partial void LogNotDurable(ILogger log, string exchange);
 }
