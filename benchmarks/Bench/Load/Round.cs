@@ -7,17 +7,26 @@ namespace Bench;
 internal delegate ValueTask Send(long number);
 
 /// <summary>A spell of load. Each sender starts its next message when the last is confirmed; a lone sender waits for the handler as well.</summary>
-internal sealed record Round(int Senders, TimeSpan Duration)
+/// <param name="Senders">How many send side by side.</param>
+/// <param name="Duration">How long they go on.</param>
+/// <param name="Rate">If given, they take turns on a timetable of this many messages a second.</param>
+internal sealed record Round(int Senders, TimeSpan Duration, int? Rate = null)
 {
     public async Task<Dictionary<string, double>> RunAsync(Send send, Ledger ledger)
     {
         ledger.NewRound();
         var compiling = JitInfo.GetCompilationTime();
         var (cpu, allocated, clock) = (Environment.CpuUsage.TotalTime, GC.GetTotalAllocatedBytes(precise: true), Stopwatch.StartNew());
-        await Task.WhenAll(Enumerable.Range(0, Senders).Select(_ => Task.Run(async () =>
+        await Task.WhenAll(Enumerable.Range(0, Senders).Select(slot => Task.Run(async () =>
         {
             do
             {
+                if (Rate is { } rate && TimeSpan.FromSeconds((double)slot / rate) - clock.Elapsed is { Ticks: > 0 } early)
+                {
+                    await Task.Delay(early);
+                }
+
+                slot += Senders;
                 await send(ledger.Issue());
                 await (Senders == 1 ? ledger.AllArrivedAsync() : Task.CompletedTask);
             }

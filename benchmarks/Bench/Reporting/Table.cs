@@ -7,7 +7,6 @@ internal static class Table
     public const string Request = "Request and reply";
     public const string SlowHandler = "A handler that waits 10 ms";
     public const string Drain = "Backlog to the broker";
-    public const string Million = "Backlog to the worker";
 
     public const string Small = "100,000";
     public const string Large = "1,000,000";
@@ -15,6 +14,13 @@ internal static class Table
     public static string Outbox(Engine engine) => $"16 writers on {Show(engine)}";
 
     public static string SingleSave(Engine engine) => $"One writer on {Show(engine)}";
+
+    public static string SteadySaves(Engine engine) => $"{SteadyRate(engine)} saves a second on {Show(engine)}";
+
+    /// <summary>About half of what the slower contender can do, so that the machine has time to spare.</summary>
+    public static int SteadyRate(Engine engine) => engine == Engine.Sqlite ? 150 : 500;
+
+    public static string Million(Engine engine) => $"Backlog on {Show(engine)} to the worker";
 
     public static string Employees(Engine engine) => $"Employees on {Show(engine)}";
 

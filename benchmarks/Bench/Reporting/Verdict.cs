@@ -28,13 +28,13 @@ internal sealed record Verdict(string What, double Measured, string Comparison, 
             Ratio(Table.Employees(engine), Table.Large, Table.Small, Metric.List, "≤", 2);
             Ratio(Table.Employees(engine), Table.Large, Table.Small, Metric.Save, "≤", 2);
             Ratio(Table.Employees(engine), Table.Large, Table.Small, Metric.Search, "≤", 10);
+            Ratio(Table.Million(engine), Table.Large, Table.Small, Metric.Rate, "≥", 0.9);
+            Ratio(Table.Million(engine), Table.Large, Table.Small, Metric.PublisherMemory, "≤", 1.1);
+            Ratio(Table.Million(engine), Table.Large, Table.Small, Metric.WorkerMemory, "≤", 1.1);
+            Figure(Table.Million(engine), Table.Large, Metric.WorkerMemory, "<", 100);
         }
 
         Ratio(Table.SlowHandler, Table.Replicas(4), Table.Replicas(1), Metric.Rate, "≥", 3.6);
-        Ratio(Table.Million, Table.Large, Table.Small, Metric.Rate, "≥", 0.9);
-        Ratio(Table.Million, Table.Large, Table.Small, Metric.PublisherMemory, "≤", 1.1);
-        Ratio(Table.Million, Table.Large, Table.Small, Metric.WorkerMemory, "≤", 1.1);
-        Figure(Table.Million, Table.Large, Metric.WorkerMemory, "<", 100);
         return verdicts;
 
         void Ratio(string table, string row, string baseline, string metric, string comparison, double bound) =>

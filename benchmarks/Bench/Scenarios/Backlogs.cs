@@ -39,20 +39,21 @@ internal static class Backlogs
         }
     }
 
-    /// <summary>A large backlog between two small ones, all the way to the log of Subscriber.Worker.</summary>
-    public static async Task MillionAsync(Run run)
+    /// <summary>A large backlog between small ones, all the way to the log of Subscriber.Worker.</summary>
+    public static async Task MillionAsync(Run run, Engine engine)
     {
         var events = new EventStream(run.Lab, run.Cleanup);
         var worker = await events.StartWorkerAsync("Subscriber.Worker");
-        var app = await PublisherApp.StartAsync(run.Lab.NewDatabase(run.Plan.Engines[0]), events, run.Cleanup);
+        var app = await PublisherApp.StartAsync(run.Lab.NewDatabase(engine), events, run.Cleanup);
         var (small, large) = (run.Plan.Count(100_000), run.Plan.Count(1_000_000));
 
         await MeasureAsync(small);
-        run.Record(Table.Million, Table.Small, await MeasureAsync(small));
-        run.Record(Table.Million, Table.Large, await MeasureAsync(large));
-
-        // The peaks now include the large backlog's.
-        run.Record(Table.Million, Table.Small, new() { [Metric.Rate] = (await MeasureAsync(small))[Metric.Rate] });
+        foreach (var (turn, count) in new[] { small, small, small, large, small, small, small }.Index())
+        {
+            // A peak never falls, so only the first small backlog's is its own.
+            var figures = await MeasureAsync(count);
+            run.Record(Table.Million(engine), count == large ? Table.Large : Table.Small, turn == 0 || count == large ? figures : new() { [Metric.Rate] = figures[Metric.Rate] });
+        }
 
         async Task<Dictionary<string, double>> MeasureAsync(int count)
         {

@@ -9,7 +9,7 @@ internal static class Catalog
         ["outbox"] = OnEachEngine(Contests.OutboxAsync),
         ["replicas"] = Growth.ReplicasAsync,
         ["drain"] = Backlogs.DrainAsync,
-        ["million"] = Backlogs.MillionAsync,
+        ["million"] = OnEachEngine(Backlogs.MillionAsync),
         ["employees"] = OnEachEngine(Growth.EmployeesAsync),
     };
 

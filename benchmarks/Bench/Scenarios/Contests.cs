@@ -6,20 +6,21 @@ internal static class Contests
     public static async Task ThroughputAsync(Run run)
     {
         var contenders = await StartAsync(run, Contender.All, Workload.Publish, senders: 256);
-        await CompeteAsync(run, Table.Throughput, contenders, rounds: 11, new(256, run.Plan.Seconds(0.8)));
+        await CompeteAsync(run, Table.Throughput, contenders, rounds: 21, new(256, run.Plan.Seconds(0.8)));
     }
 
     public static async Task RequestAsync(Run run)
     {
         var contenders = await StartAsync(run, [Contender.Bare, Contender.Hopline, .. Contender.Peers], Workload.Request, senders: 8);
-        await CompeteAsync(run, Table.Request, contenders, rounds: 9, new(1, run.Plan.Seconds(0.3)));
+        await CompeteAsync(run, Table.Request, contenders, rounds: 41, new(1, run.Plan.Seconds(0.3)));
     }
 
     public static async Task OutboxAsync(Run run, Engine engine)
     {
         var contenders = await StartAsync(run, [Contender.Wolverine, Contender.Hopline], Workload.Outbox, senders: 16, engine);
         await CompeteAsync(run, Table.Outbox(engine), contenders, rounds: 5, new(16, run.Plan.Seconds(2)));
-        await CompeteAsync(run, Table.SingleSave(engine), contenders, rounds: 9, new(1, run.Plan.Seconds(0.3)));
+        await CompeteAsync(run, Table.SingleSave(engine), contenders, rounds: 15, new(1, run.Plan.Seconds(0.3)));
+        await CompeteAsync(run, Table.SteadySaves(engine), contenders, rounds: 5, new(16, run.Plan.Seconds(2), Table.SteadyRate(engine)));
     }
 
     private static async Task<List<ContenderProcess>> StartAsync(Run run, string[] names, Workload workload, int senders, Engine? engine = null)
