@@ -52,21 +52,26 @@ internal static class Backlogs
         {
             // A peak never falls, so only the first small backlog's is its own.
             var figures = await MeasureAsync(count);
-            run.Record(Table.Million(engine), count == large ? Table.Large : Table.Small, turn == 0 || count == large ? figures : new() { [Metric.Rate] = figures[Metric.Rate] });
+            if (turn == 0 || count == large)
+            {
+                (figures[Metric.PublisherMemory], figures[Metric.WorkerMemory]) = (app.Process.PeakMegabytes, worker.PeakMegabytes);
+            }
+
+            run.Record(Table.Million(engine), count == large ? Table.Large : Table.Small, figures);
         }
 
         async Task<Dictionary<string, double>> MeasureAsync(int count)
         {
             events.Ledger.NewRound();
             await FillAsync(app, events, count, events.Ledger.AllArrivedAsync);
-            var clock = Stopwatch.StartNew();
+            var (started, clock) = (DateTimeOffset.UtcNow, Stopwatch.StartNew());
             await app.SaveAsync();
             await events.Ledger.AllArrivedAsync();
+            var handled = clock.Elapsed;
             return new()
             {
-                [Metric.Rate] = count / clock.Elapsed.TotalSeconds,
-                [Metric.PublisherMemory] = app.Process.PeakMegabytes,
-                [Metric.WorkerMemory] = worker.PeakMegabytes,
+                [Metric.Rate] = count / (await EmptiedAtAsync(app.Database) - started).TotalSeconds,
+                [Metric.Handled] = count / handled.TotalSeconds,
             };
         }
     }
@@ -77,6 +82,18 @@ internal static class Backlogs
         var model = await app.SaveAsync();
         await modelArrived();
         await app.Database.AddBacklogAsync(model, events.Ledger.Issue(count - 1), count - 1);
+    }
+
+    // The last events can reach the worker before the relay has marked them.
+    private static async Task<DateTimeOffset> EmptiedAtAsync(Database database)
+    {
+        var waiting = Stopwatch.StartNew();
+        while (await database.ExecuteAsync("SELECT 1 FROM hopline_outbox WHERE state = 0 LIMIT 1") is not null)
+        {
+            await (waiting.Elapsed.TotalMinutes < 2 ? Task.Delay(100) : throw new BenchException("Events that were handled still wait in the outbox."));
+        }
+
+        return DateTimeOffset.FromUnixTimeMilliseconds((long)(await database.ExecuteAsync("SELECT max(sent_at) FROM hopline_outbox WHERE sent_at IS NOT NULL"))!);
     }
 
     private static async Task QueuedAsync(BareClient client, string queue, int count)

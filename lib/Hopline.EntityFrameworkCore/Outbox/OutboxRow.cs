@@ -50,6 +50,9 @@ internal class OutboxRow : TableRow
     public static void Configure(EntityTypeBuilder<OutboxRow> table)
     {
         table.ToTable("hopline_outbox");
+
+        // Each sent row leaves a dead index entry that every read steps over. By default PostgreSQL waits until a fifth of the table is dead.
+        table.HasAnnotation("Npgsql:StorageParameter:autovacuum_vacuum_scale_factor", "0.01");
         table.Property(row => row.Id).HasColumnName("id");
         table.Property(row => row.MessageId).HasColumnName("message_id").HasColumnType("text");
         table.Property(row => row.RoutingKey).HasColumnName("routing_key").HasColumnType("text");

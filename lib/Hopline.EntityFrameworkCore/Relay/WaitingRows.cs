@@ -6,55 +6,103 @@ namespace Hopline.EntityFrameworkCore;
 /// <summary>Reads the oldest waiting rows, on the leader's own connection.</summary>
 internal sealed class WaitingRows : IAsyncDisposable
 {
+    private const string Columns = "id, message_id, routing_key, entity_key, failures, properties, body";
+    private const int LookAhead = 32 * SendWindow.ReadBatch;
+
+    private readonly DbContext _session;
     private readonly DatabaseKind _kind;
-    private readonly DbCommand _query;
+    private readonly string _unheld;
+    private readonly DbCommand _oldest;
+    private readonly List<long> _listed = [];
     private int _limit = SendWindow.ReadBatch;
     private bool _prepared;
 
     public WaitingRows(DbContext session)
     {
-        // By state and never by "id above the last one seen", because on PostgreSQL a lower id can commit later.
         var table = OutboxRow.Table(session);
-        _kind = session.Kind();
-        _query = session.Command($"""
-            SELECT id, message_id, routing_key, entity_key, failures, properties, body FROM {table} waiting
-            WHERE state <= {RowState.Waiting:D} AND id NOT IN ({_kind.IdsQuery()})
-              AND (SELECT 1 FROM {table} held WHERE held.entity_key = waiting.entity_key AND held.retry_at IS NOT NULL LIMIT 1) IS NULL
-            ORDER BY state, id LIMIT @limit
-            """).With("@ids", _kind.IdsValue([])).With("@limit", _limit);
+        (_session, _kind) = (session, session.Kind());
+        _unheld = $"""
+            FROM {table} waiting
+            WHERE (SELECT 1 FROM {table} held WHERE held.entity_key = waiting.entity_key AND held.retry_at IS NOT NULL LIMIT 1) IS NULL
+            """;
+        _oldest = Oldest(Columns, known: [], _limit);
     }
 
     /// <summary>Adds a batch of rows to the window.</summary>
     /// <returns>Whether that was all of them.</returns>
     public async Task<bool> ReadAsync(SendWindow window, CancellationToken cancellationToken)
     {
-        _query.Parameters[0].Value = _kind.IdsValue(window.KnownIds());
-        _query.Parameters[1].Value = _limit;
+        if (_listed.Count > 0)
+        {
+            await ReadListedAsync(window, cancellationToken);
+            return false;
+        }
+
+        _oldest.Parameters[0].Value = _kind.IdsValue(window.KnownIds());
+        _oldest.Parameters[1].Value = _limit;
         if (!_prepared)
         {
-            await _query.PrepareAsync(cancellationToken);
+            await _oldest.PrepareAsync(cancellationToken);
             _prepared = true;
         }
 
-        var count = 0;
-        await using var reader = await _query.ExecuteReaderAsync(cancellationToken);
-        while (await reader.ReadAsync(cancellationToken))
+        var wasAll = await AddAsync(_oldest, window, cancellationToken) is null;
+        if (!wasAll && _kind == DatabaseKind.Postgres)
         {
-            count++;
-            if (!window.Add(Row(reader)))
-            {
-                // PostgreSQL sends the rest of the batch whether or not it is read, so ask for fewer while bodies are large.
-                _limit = count;
-                return false;
-            }
+            await ListAsync(window, cancellationToken);
         }
 
-        var wasAll = count < _limit;
-        _limit = Math.Min(_limit * 2, SendWindow.ReadBatch);
         return wasAll;
     }
 
-    public ValueTask DisposeAsync() => _query.DisposeAsync();
+    public ValueTask DisposeAsync() => _oldest.DisposeAsync();
+
+    // By state and never by "id above the last one seen", because on PostgreSQL a lower id can commit later.
+    private DbCommand Oldest(string columns, long[] known, int limit) => _session
+        .Command($"SELECT {columns} {_unheld} AND state <= {RowState.Waiting:D} AND id NOT IN ({_kind.IdsQuery()}) ORDER BY state, id LIMIT @limit")
+        .With("@ids", _kind.IdsValue(known)).With("@limit", limit);
+
+    // Until a vacuum, each search by state steps over an index entry for every row already sent. So in a backlog one search serves many batches.
+    private async Task ListAsync(SendWindow window, CancellationToken cancellationToken)
+    {
+        await using var query = Oldest("id", window.KnownIds(), LookAhead);
+        await using var reader = await query.ExecuteReaderAsync(cancellationToken);
+        while (await reader.ReadAsync(cancellationToken))
+        {
+            _listed.Add(reader.GetInt64(0));
+        }
+    }
+
+    // A listed row may have been held since. It can't have been released, which happens only once all rows are read.
+    private async Task ReadListedAsync(SendWindow window, CancellationToken cancellationToken)
+    {
+        long[] ids = [.. _listed.Take(_limit)];
+        await using var query = _session.Command($"SELECT {Columns} {_unheld} AND id = ANY(@ids) AND state + 0 = {RowState.Waiting:D} ORDER BY id").With("@ids", ids);
+        var last = await AddAsync(query, window, cancellationToken) ?? ids[^1];
+        _listed.RemoveRange(0, Array.IndexOf(ids, last) + 1);
+    }
+
+    /// <returns>The last row's id if the batch or the window's memory is full, and null if the rows ran out first.</returns>
+    private async Task<long?> AddAsync(DbCommand query, SendWindow window, CancellationToken cancellationToken)
+    {
+        var (count, last) = (0, 0L);
+        await using var reader = await query.ExecuteReaderAsync(cancellationToken);
+        while (await reader.ReadAsync(cancellationToken))
+        {
+            var row = Row(reader);
+            (count, last) = (count + 1, row.Id);
+            if (!window.Add(row))
+            {
+                // PostgreSQL sends the rest of the batch whether or not it is read, so ask for fewer while bodies are large.
+                _limit = count;
+                return last;
+            }
+        }
+
+        var wasFull = count == _limit;
+        _limit = Math.Min(_limit * 2, SendWindow.ReadBatch);
+        return wasFull ? last : null;
+    }
 
     private static OutboxRow Row(DbDataReader reader) => new()
     {

@@ -50,6 +50,24 @@ public sealed class RefusalTests
     }
 
     [Theory, BothDatabases]
+    public async Task Refusals_in_the_middle_of_a_backlog_let_no_later_event_of_their_entities_pass(Engine engine)
+    {
+        await using var rig = await Rig.CreateAsync(engine, "seed.created");
+        await rig.RefuseAsync("seed.refused");
+        await rig.Store.SeedAsync(3000, routingKey: "CASE WHEN n IN (400, 1401) THEN 'seed.refused' ELSE 'seed.created' END", entityKey: "'entity-' || n % 50");
+        var behind = Enumerable.Range(1, 3000).Count(n => (n >= 400 && n % 50 == 0) || (n >= 1401 && n % 50 == 1));
+
+        await using var shop = await rig.LeadAsync();
+
+        await Eventually.EqualAsync(3000 - behind, () => rig.Store.CountAsync(RowState.Confirmed));
+        await rig.BindAsync("seed.refused");
+        await rig.StopRefusingAsync("seed.refused");
+        await Eventually.EqualAsync(3000, () => rig.Store.CountAsync(RowState.Confirmed));
+        var numbers = (await rig.TakeAsync(await rig.DepthAsync())).Select(message => int.Parse(message.BasicProperties.MessageId![5..], null)).Distinct();
+        Assert.Equal(Enumerable.Range(1, 3000).OrderBy(n => n % 50), numbers.OrderBy(n => n % 50));
+    }
+
+    [Theory, BothDatabases]
     public async Task Rows_that_get_no_answer_are_held_with_the_reason_even_though_that_ends_the_connection(Engine engine)
     {
         await using var rig = await Rig.CreateAsync(engine);

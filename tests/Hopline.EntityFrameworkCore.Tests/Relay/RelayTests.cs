@@ -139,6 +139,14 @@ public sealed class RelayTests
         Assert.Equal(0, await rig.DepthAsync());
     }
 
+    [Fact]
+    public async Task PostgreSQL_is_told_to_vacuum_the_outbox_early()
+    {
+        await using var store = await Store.CreateAsync(Engine.Postgres);
+
+        Assert.Equal("autovacuum_vacuum_scale_factor=0.01", await store.Postgres!.ExecuteAsync("SELECT reloptions[1] FROM pg_class WHERE relname = 'hopline_outbox'"));
+    }
+
     [Theory, BothDatabases]
     public async Task Bodies_that_together_exceed_the_relays_memory_all_arrive(Engine engine)
     {

@@ -104,6 +104,8 @@ namespace Publisher.Web.Data.Postgres.Migrations
                         .HasDatabaseName("hopline_outbox_by_state");
 
                     b.ToTable("hopline_outbox", (string)null);
+
+                    b.HasAnnotation("Npgsql:StorageParameter:autovacuum_vacuum_scale_factor", "0.01");
                 });
 
             modelBuilder.Entity("Microsoft.AspNetCore.DataProtection.EntityFrameworkCore.DataProtectionKey", b =>
