@@ -66,9 +66,8 @@ public sealed class TcpProxy : IDisposable
             silent = false;
             if (listener is null)
             {
-                listener = new TcpListener(IPAddress.Loopback, Port);
-                listener.Start();
-                _ = AcceptAsync(listener);
+                // A process that another test is starting holds a copy of the old socket between its fork and its exec.
+                _ = SpinWait.SpinUntil(TryListen, Eventually.Deadline) ? AcceptAsync(listener!) : throw new IOException($"Port {Port} stays taken.");
             }
         }
     }
@@ -76,6 +75,21 @@ public sealed class TcpProxy : IDisposable
     public void Dispose() => Cut();
 
     private static bool IsClosed(Exception error) => error is SocketException or IOException or InvalidOperationException;
+
+    private bool TryListen()
+    {
+        try
+        {
+            listener = new TcpListener(IPAddress.Loopback, Port);
+            listener.Start();
+            return true;
+        }
+        catch (SocketException error) when (error.SocketErrorCode == SocketError.AddressAlreadyInUse)
+        {
+            listener!.Dispose();
+            return false;
+        }
+    }
 
     private async Task AcceptAsync(TcpListener source)
     {
