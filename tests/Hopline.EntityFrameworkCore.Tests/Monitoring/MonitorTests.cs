@@ -24,6 +24,7 @@ public sealed class MonitorTests
         Assert.Equal([3, 2, 1], (await shop.Monitor.GetRecentAsync(9, id.ToString())).Select(stored => stored.EntityVersion));
         Assert.Empty(await shop.Monitor.GetRecentAsync(9, id.ToString(), OutboxEventState.Confirmed));
         Assert.Empty(await shop.Monitor.GetRecentAsync(9, "' OR 1 = 1 --"));
+        await Assert.ThrowsAsync<ArgumentOutOfRangeException>("state", () => shop.Monitor.GetRecentAsync(9, state: (OutboxEventState)9));
         Assert.Equal([9, 8, 7, 6, 2], (await shop.Monitor.GetRecentAsync(5, state: OutboxEventState.Waiting)).Select(stored => stored.Id));
         Assert.Equal(
             [OutboxEventState.SetAside, OutboxEventState.NoSubscriber, OutboxEventState.Confirmed, OutboxEventState.Waiting, OutboxEventState.Waiting],

@@ -54,7 +54,7 @@ public sealed class RefusalTests
     {
         await using var rig = await Rig.CreateAsync(engine, "seed.created");
         await rig.RefuseAsync("seed.refused");
-        await rig.Store.SeedAsync(3000, routingKey: "CASE WHEN n IN (400, 1401) THEN 'seed.refused' ELSE 'seed.created' END", entityKey: "'entity-' || n % 50");
+        await rig.Store.SeedAsync(3000, routingKey: "CASE WHEN n IN (400, 1401) THEN 'seed.refused' ELSE 'seed.created' END", entityKey: "'entity-' || (n % 50)");
         var behind = Enumerable.Range(1, 3000).Count(n => (n >= 400 && n % 50 == 0) || (n >= 1401 && n % 50 == 1));
 
         await using var shop = await rig.LeadAsync();

@@ -129,7 +129,7 @@ public sealed class RelayTests
     public async Task A_backlog_larger_than_the_window_drains_once_and_in_each_entitys_order(Engine engine)
     {
         await using var rig = await Rig.CreateAsync(engine);
-        await rig.Store.SeedAsync(1500, entityKey: "'entity-' || n % 50");
+        await rig.Store.SeedAsync(1500, entityKey: "'entity-' || (n % 50)");
 
         await using var shop = await rig.LeadAsync();
 

@@ -124,6 +124,7 @@ public sealed class RouteTableTests
     [InlineData("Hopline:RouteDefaults:RetryDelays:0=00:00:01", "RetryDelays must be 'none'")]
     [InlineData("Hopline:RouteDefaults:RetryDelays=5", "a bare number counts days")]
     [InlineData("Hopline:RouteDefaults:QueueKind=Classic", "an ordered route needs its own quorum queue")]
+    [InlineData("Hopline:RouteDefaults:QueueArguments:x-queue-type=stream", "can't consume a stream")]
     [InlineData("Hopline:Subscribers:Order:Prefetch=1", "Did you mean 'OrderSubscriber'")]
     [InlineData("Hopline:Subscribers:OrderSubscriber:Methods:Placed:Prefetch=1", "has one queue")]
     [InlineData("Hopline:MaxUnconfirmed=many", "Hopline:MaxUnconfirmed")]
