@@ -26,7 +26,8 @@ internal static class Backlogs
             }));
         }
 
-        await run.InterleaveAsync(Table.Drain, warmUps: 1, rounds: 3, entrants);
+        // The relay's CPU for each event keeps falling through its first 100,000, while the JIT compiler works.
+        await run.InterleaveAsync(Table.Drain, warmUps: 4, rounds: 5, entrants);
 
         async Task<Dictionary<string, double>> MeasureAsync(Func<Task> publish)
         {
@@ -48,7 +49,8 @@ internal static class Backlogs
         var (small, large) = (run.Plan.Count(100_000), run.Plan.Count(1_000_000));
 
         await MeasureAsync(small);
-        foreach (var (turn, count) in new[] { small, small, small, large, small, small, small }.Index())
+        int[] counts = [.. Enumerable.Repeat<int[]>([small, small, large], run.Plan.Rounds ?? 1).SelectMany(round => round), small, small];
+        foreach (var (turn, count) in counts.Index())
         {
             // A peak never falls, so only the first small backlog's is its own.
             var figures = await MeasureAsync(count);
