@@ -4,6 +4,7 @@ namespace Bench;
 internal static class Metric
 {
     public const string Rate = "per second";
+    public const string EarlyRate = "first 100,000, per second";
     public const string Handled = "handled per second";
     public const string Cpu = "CPU µs each";
     public const string Allocated = "KB allocated each";

@@ -49,7 +49,7 @@ internal static class Backlogs
         var (small, large) = (run.Plan.Count(100_000), run.Plan.Count(1_000_000));
 
         await MeasureAsync(small);
-        int[] counts = [.. Enumerable.Repeat<int[]>([small, small, large], run.Plan.Rounds ?? 1).SelectMany(round => round), small, small];
+        int[] counts = [.. Enumerable.Repeat<int[]>([small, small, large], run.Plan.Rounds ?? 3).SelectMany(round => round), small, small];
         foreach (var (turn, count) in counts.Index())
         {
             // A peak never falls, so only the first small backlog's is its own.
@@ -70,9 +70,11 @@ internal static class Backlogs
             await app.SaveAsync();
             await events.Ledger.AllArrivedAsync();
             var handled = clock.Elapsed;
+            await EmptiedAsync(app.Database);
             return new()
             {
-                [Metric.Rate] = count / (await EmptiedAtAsync(app.Database) - started).TotalSeconds,
+                [Metric.Rate] = await RateAsync(app.Database, started, count),
+                [Metric.EarlyRate] = await RateAsync(app.Database, started, small),
                 [Metric.Handled] = count / handled.TotalSeconds,
             };
         }
@@ -87,15 +89,21 @@ internal static class Backlogs
     }
 
     // The last events can reach the worker before the relay has marked them.
-    private static async Task<DateTimeOffset> EmptiedAtAsync(Database database)
+    private static async Task EmptiedAsync(Database database)
     {
         var waiting = Stopwatch.StartNew();
         while (await database.ExecuteAsync("SELECT 1 FROM hopline_outbox WHERE state = 0 LIMIT 1") is not null)
         {
             await (waiting.Elapsed.TotalMinutes < 2 ? Task.Delay(100) : throw new BenchException("Events that were handled still wait in the outbox."));
         }
+    }
 
-        return DateTimeOffset.FromUnixTimeMilliseconds((long)(await database.ExecuteAsync("SELECT max(sent_at) FROM hopline_outbox WHERE sent_at IS NOT NULL"))!);
+    /// <summary>The rate at which the first <paramref name="count"/> events since <paramref name="started"/> were marked as sent.</summary>
+    private static async Task<double> RateAsync(Database database, DateTimeOffset started, int count)
+    {
+        var from = started.ToUnixTimeMilliseconds();
+        var until = (long)(await database.ExecuteAsync($"SELECT sent_at FROM hopline_outbox WHERE sent_at >= {from} ORDER BY sent_at LIMIT 1 OFFSET {count - 1}"))!;
+        return count / TimeSpan.FromMilliseconds(until - from).TotalSeconds;
     }
 
     private static async Task QueuedAsync(BareClient client, string queue, int count)

@@ -6,7 +6,9 @@ internal static class Contests
     public static async Task ThroughputAsync(Run run)
     {
         var contenders = await StartAsync(run, Contender.All, Workload.Publish, senders: 256);
-        await CompeteAsync(run, Table.Throughput, contenders, rounds: 21, new(256, run.Plan.Seconds(0.8)));
+
+        // One round's ratio is off by 10% or so. It takes this many to place the median within 2%, and the target allows 5%.
+        await CompeteAsync(run, Table.Throughput, contenders, rounds: 61, new(256, run.Plan.Seconds(0.8)));
     }
 
     public static async Task RequestAsync(Run run)
