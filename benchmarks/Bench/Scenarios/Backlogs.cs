@@ -5,6 +5,8 @@ namespace Bench;
 /// <summary>Publisher.Web relays the events that an outage has left waiting.</summary>
 internal static class Backlogs
 {
+    private const string HeadStart = "The relay began on the backlog before the clock did.";
+
     /// <summary>Against the bare client, with no consumer to slow either down. The queue is read and checked afterwards.</summary>
     public static async Task DrainAsync(Run run)
     {
@@ -18,16 +20,19 @@ internal static class Backlogs
             entrants.Add(new(Table.Relay(engine), async () =>
             {
                 await FillAsync(app, events, count, events.CheckQueueAsync);
+
+                // Messages that the last check left unacknowledged must not count.
+                var before = await client.DepthAsync(events.Queue);
                 return await MeasureAsync(async () =>
                 {
                     await app.SaveAsync();
-                    await QueuedAsync(client, events.Queue, count);
+                    await QueuedAsync(client, events.Queue, before + count);
                 });
             }));
         }
 
         // The relay's CPU for each event keeps falling through its first 100,000, while the JIT compiler works.
-        await run.InterleaveAsync(Table.Drain, warmUps: 4, rounds: 5, entrants);
+        await run.InterleaveAsync(Table.Drain, warmUps: 4, rounds: 15, entrants);
 
         async Task<Dictionary<string, double>> MeasureAsync(Func<Task> publish)
         {
@@ -85,7 +90,14 @@ internal static class Backlogs
     {
         var model = await app.SaveAsync();
         await modelArrived();
+
+        // Marking an event makes the relay look again, which must be over before there is a backlog to find.
+        await EmptiedAsync(app.Database);
         await app.Database.AddBacklogAsync(model, events.Ledger.Issue(count - 1), count - 1);
+        if (await app.Database.ExecuteAsync("SELECT count(*) FROM hopline_outbox WHERE state = 0") as long? != count - 1)
+        {
+            throw new BenchException(HeadStart);
+        }
     }
 
     // The last events can reach the worker before the relay has marked them.
@@ -102,11 +114,12 @@ internal static class Backlogs
     private static async Task<double> RateAsync(Database database, DateTimeOffset started, int count)
     {
         var from = started.ToUnixTimeMilliseconds();
-        var until = (long)(await database.ExecuteAsync($"SELECT sent_at FROM hopline_outbox WHERE sent_at >= {from} ORDER BY sent_at LIMIT 1 OFFSET {count - 1}"))!;
+        var until = await database.ExecuteAsync($"SELECT sent_at FROM hopline_outbox WHERE sent_at >= {from} ORDER BY sent_at LIMIT 1 OFFSET {count - 1}") as long?
+            ?? throw new BenchException(HeadStart);
         return count / TimeSpan.FromMilliseconds(until - from).TotalSeconds;
     }
 
-    private static async Task QueuedAsync(BareClient client, string queue, int count)
+    private static async Task QueuedAsync(BareClient client, string queue, long count)
     {
         var waiting = Stopwatch.StartNew();
         while (await client.DepthAsync(queue) is var depth && depth < count)
