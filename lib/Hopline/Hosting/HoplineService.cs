@@ -81,9 +81,8 @@ internal sealed partial class HoplineService(IEnumerable<HoplineBuilder> brokers
     {
         lock (_lock)
         {
-            // Routes that start together may each find all consuming, and one line is enough.
-            var subscriptions = Consumers.Sum(consumer => consumer.TimesSubscribed);
-            if (subscriptions != _announced && Consumers.All(consumer => consumer.IsConsuming))
+            // Routes that start together may each find all consuming, and one line is enough. Counted second, or a route could start in between.
+            if (Consumers.All(consumer => consumer.IsConsuming) && Consumers.Sum(consumer => consumer.TimesSubscribed) is var subscriptions && subscriptions != _announced)
             {
                 _announced = subscriptions;
                 LogListening(_log, Consumers.Count);

@@ -23,6 +23,8 @@ public class StartOrderTests : StackTest
         await worker.WaitForLineAsync("Received created message", 20);
         Assert.Equal(ids, ReceivedBy(worker));
         await Eventually.EqualAsync("Healthy", Publisher.Api.HealthAsync);
+        await worker.WaitForLineAsync("Listening");
+        Assert.Single(worker.LinesWith("Listening"));
         Assert.All([worker, Publisher.Process], app => Assert.Single(app.LinesWith(Complaint)));
         Assert.All([worker, Publisher.Process], app => Assert.DoesNotContain("   at ", app.Output));
     }
